@@ -1,0 +1,1 @@
+"""What all estimators share: input, time, forecasts, chains and the base class."""

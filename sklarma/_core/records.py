@@ -1,0 +1,189 @@
+"""The records that pass between the base class and each method."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+_Z95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Data:
+    """Checked observations on a regular grid, in the user's units.
+
+    ``y`` is ``(n,)``, or always ``(n, m)`` for a multivariate estimator, with NaN
+    where it is missing. ``X`` is ``(n, k)`` and finite; ``k`` may be 0. Both are
+    C-contiguous float64. ``periods`` are the seasons that the dates suggest.
+    """
+
+    y: Array
+    X: Array
+    x_names: tuple[str, ...] = ()
+    y_names: tuple[str, ...] = ("y",)
+    periods: tuple[float, ...] = ()
+
+    @property
+    def n_observed(self) -> int:
+        """The number of rows in which some series has a value."""
+        missing = np.isnan(self.y).reshape(len(self.y), -1).all(axis=1)
+        return len(self.y) - int(np.count_nonzero(missing))
+
+
+class Distribution(Protocol):
+    """A forecast, as arrays of shape ``(steps,)`` or ``(steps, m)``.
+
+    One for several series also has ``cov``, of shape ``(steps, m, m)``.
+    """
+
+    @property
+    def mean(self) -> Array:
+        """The point forecast."""
+
+    @property
+    def std(self) -> Array:
+        """The standard deviation."""
+
+    def quantiles(self, levels: Array) -> Array:
+        """Return one quantile of every step for each level, along a first axis."""
+
+
+class Filtered(NamedTuple):
+    """One-step predictions along new rows, and the predictor that follows them.
+
+    ``mean`` and ``std`` have the shape of ``y`` and are finite where ``y`` is
+    missing too. ``log_density`` has one value a row: NaN if nothing was observed.
+    """
+
+    mean: Array
+    std: Array
+    log_density: Array
+    predictor: Predictor
+
+
+class Predictor(Protocol):
+    """A fitted model with its state at the end of the data, in the user's units.
+
+    It is immutable, and made of plain arrays and records since it is pickled. ``X``
+    has one row a step, even when it has no columns.
+    """
+
+    def forecast(self, X: Array) -> Distribution:
+        """Return the forecast for the next ``len(X)`` steps, the same on each call."""
+
+    def simulate(self, X: Array, n_paths: int, rng: np.random.Generator) -> Array:
+        """Return future paths, ``(n_paths, steps)`` or ``(n_paths, steps, m)``."""
+
+    def filter(self, y: Array, X: Array) -> Filtered:
+        """Take in new rows without refitting, at a cost independent of history."""
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Named parameters with standard deviations and 95% bounds, NaN if unknown."""
+
+    names: tuple[str, ...]
+    values: Array
+    std: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def from_normal(cls, names: Sequence[str], values: Any, std: Any) -> Estimates:
+        """Describe estimates whose errors are about normal."""
+        values = np.asarray(values, dtype=float)
+        std = np.zeros_like(values) + std
+        return cls(tuple(names), values, std, values - _Z95 * std, values + _Z95 * std)
+
+    @classmethod
+    def from_draws(
+        cls, names: Sequence[str], draws: Array, values: Array | None = None
+    ) -> Estimates:
+        """Describe ``(draws, parameters)``; ``values`` default to their mean."""
+        ordered = np.sort(draws, axis=0)
+        tail = int(0.025 * len(draws))
+        values = draws.mean(axis=0) if values is None else values
+        std = draws.std(axis=0)
+        # Copies, so that the record does not keep every draw alive.
+        lower, upper = ordered[tail].copy(), ordered[-1 - tail].copy()
+        return cls(tuple(names), values, std, lower, upper)
+
+
+@dataclass(frozen=True)
+class OrderTable:
+    """Probabilities of orders, in any sequence; ``orders`` is ``(rows, parts)``."""
+
+    orders: Array
+    probabilities: Array
+
+    @classmethod
+    def from_draws(cls, draws: Array) -> OrderTable:
+        """Count the visits to each row of non-negative ``(draws, parts)``."""
+        shape = tuple(draws.max(axis=0) + 1)
+        codes = np.ravel_multi_index(tuple(draws.T), shape)
+        seen, counts = np.unique(codes, return_counts=True)
+        return cls(np.column_stack(np.unravel_index(seen, shape)), counts / len(draws))
+
+    @property
+    def best(self) -> tuple[int, ...]:
+        """The most probable order; the first of them in a tie."""
+        return tuple(self.orders[np.argmax(self.probabilities)].tolist())
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All that a method learned, in the user's units.
+
+    Attributes
+    ----------
+    predictor : Predictor
+        What forecasts from here on.
+    order : tuple of int
+        The chosen order; a tuple even if it has one part.
+    ar, ma, sigma2 : ndarray or float
+        The chosen model, in statsmodels' signs. A multivariate estimator gives
+        ``(lags, m, m)`` and ``(m, m)``, also for one series.
+    params : Estimates
+        Its parameters under statsmodels' labels.
+    fitted, fitted_std : ndarray
+        One-step predictions of the rows given, NaN where there is none.
+    llf, n_params, n_obs : float, int, int
+        Its log-likelihood, and the counts that AIC and BIC need.
+    orders : OrderTable or None
+        None if orders were not compared.
+    problem : str
+        Empty if the fit converged; otherwise what is wrong, and the remedy.
+    n_iter : int
+        Steps of each chain, or of the search.
+    notes : dict
+        Labelled numbers or text for ``summary()``.
+    draws : dict
+        Posterior draws by name, each ``(chains, draws)``, absent lags being zero.
+        The parts of the order go under their own names.
+    extra : dict
+        What the method's own fitted attributes read.
+    """
+
+    predictor: Predictor
+    order: tuple[int, ...]
+    ar: Array
+    ma: Array
+    sigma2: Any
+    params: Estimates
+    fitted: Array
+    fitted_std: Array
+    llf: float
+    n_params: int
+    n_obs: int
+    orders: OrderTable | None = None
+    problem: str = ""
+    n_iter: int = 1
+    notes: dict[str, Any] = field(default_factory=dict)
+    draws: dict[str, Array] = field(default_factory=dict)
+    extra: dict[str, Any] = field(default_factory=dict)

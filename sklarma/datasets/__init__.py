@@ -1,0 +1,3 @@
+"""Simulators, one for each model."""
+
+__all__: list[str] = []
