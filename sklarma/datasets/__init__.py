@@ -1,3 +1,7 @@
 """Simulators, one for each model."""
 
-__all__: list[str] = []
+from sklarma.datasets._varma import make_varma
+
+__all__ = [
+    "make_varma",
+]
