@@ -1,5 +1,11 @@
 """ARMA-type forecasters that find order and parameters together."""
 
+from ._core.forecast import Forecast
+from ._core.inputs import timeline
+
 __version__ = "0.1.0"
 
-__all__: list[str] = []
+__all__ = [
+    "Forecast",
+    "timeline",
+]

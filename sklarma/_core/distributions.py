@@ -1,0 +1,139 @@
+"""Forecast distributions: mixtures of normal or Student-t laws, and sampled paths."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .records import Array
+
+LOG_2PI = float(np.log(2 * np.pi))
+
+
+def log_density(z: Any, df: Any = None) -> Array:
+    """Return the log density of a standard normal, or of Student's t with ``df``."""
+    if df is None:
+        return -0.5 * (LOG_2PI + z * z)
+    norm = special.betaln(0.5, 0.5 * df) + 0.5 * np.log(df)
+    return -0.5 * (df + 1) * np.log1p(z * z / df) - norm
+
+
+def log_mean_exp(values: Array) -> Array:
+    """Return the log of the mean of ``exp(values)`` over the first axis."""
+    top = values.max(axis=0)
+    top = np.where(np.isfinite(top), top, 0)
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.exp(values - top).mean(axis=0))
+
+
+def solve_quantiles(
+    law: Callable[[Array], tuple[Array, Array]], level: float, parts: Array
+) -> Array:
+    """Find a mixture's quantile, given ``law(x) = (cdf, pdf)`` and those of its parts.
+
+    Newton's method on the normal score of the cdf, which is close to linear, kept
+    inside the bracket that the parts give.
+    """
+    low, high = parts.min(axis=0), parts.max(axis=0)
+    x = np.sort(parts, axis=0)[len(parts) // 2]
+    target = special.ndtri(level)
+    with np.errstate(all="ignore"):
+        for _ in range(100):
+            cdf, pdf = law(x)
+            score = special.ndtri(cdf)
+            low, high = np.where(cdf < level, x, low), np.where(cdf < level, high, x)
+            newton = x - (score - target) * np.exp(log_density(score)) / pdf
+            inside = (newton >= low) & (newton <= high)
+            # The error after this step is about the square of the one before it.
+            done = inside & (np.abs(score - target) < 1e-5)
+            done |= high - low <= 1e-14 * np.abs(x)
+            x = np.where(inside, newton, 0.5 * (low + high))
+            if done.all():
+                break
+    return x
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A mixture of normal laws, or of Student-t laws with ``df`` above 2.
+
+    ``loc`` and ``scale`` are ``(parts, steps)`` or ``(parts, steps, m)``, and ``df``
+    broadcasts against them. ``weights`` sum to 1, and are equal if None. For several
+    series, ``cov`` is the covariance of the whole mixture, ``(steps, m, m)``.
+    """
+
+    loc: Array
+    scale: Array
+    weights: Array | None = None
+    df: Any = None
+    cov: Array | None = None
+
+    def _average(self, values: Array) -> Array:
+        if self.weights is None:
+            return values.mean(axis=0)
+        return np.tensordot(self.weights, values, 1)
+
+    @cached_property
+    def mean(self) -> Array:
+        """The mean."""
+        return self.loc[0] + self._average(self.loc - self.loc[0])
+
+    @cached_property
+    def std(self) -> Array:
+        """The standard deviation."""
+        inflation = 1.0 if self.df is None else self.df / (self.df - 2)
+        within = self.scale**2 * inflation
+        return np.sqrt(self._average(within + (self.loc - self.mean) ** 2))
+
+    def quantiles(self, levels: Array) -> Array:
+        """Return one quantile of every step for each level."""
+        loc, df = self.loc - self.mean, self.df
+
+        def law(x: Array) -> tuple[Array, Array]:
+            z = (x - loc) / self.scale
+            cdf = special.ndtr(z) if df is None else special.stdtr(df, z)
+            pdf = np.exp(log_density(z, df)) / self.scale
+            return self._average(cdf), self._average(pdf)
+
+        found = []
+        for level in levels:
+            z = special.ndtri(level) if df is None else special.stdtrit(df, level)
+            parts = loc + z * self.scale
+            found.append(
+                parts[0] if len(parts) == 1 else solve_quantiles(law, level, parts)
+            )
+        return self.mean + np.array(found)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Simulated paths, ``(n_paths, steps)`` or ``(n_paths, steps, m)``.
+
+    ``center`` replaces their mean where a better point forecast is known.
+    """
+
+    paths: Array
+    center: Array | None = None
+
+    @property
+    def mean(self) -> Array:
+        """The point forecast."""
+        return self.paths.mean(axis=0) if self.center is None else self.center
+
+    @property
+    def std(self) -> Array:
+        """The standard deviation."""
+        return self.paths.std(axis=0)
+
+    @property
+    def cov(self) -> Array:
+        """The covariance between series at each step."""
+        spread = self.paths - self.paths.mean(axis=0)
+        return np.einsum("pti,ptj->tij", spread, spread) / len(spread)
+
+    def quantiles(self, levels: Array) -> Array:
+        """Return one quantile of every step for each level."""
+        return np.quantile(self.paths, levels, axis=0)

@@ -1,0 +1,37 @@
+"""Bring series and regressors to unit size, so that priors do not depend on units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .records import Array
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A shift and a positive scale: numbers, or one of each for every column."""
+
+    center: Any
+    scale: Any
+
+    @classmethod
+    def of(cls, values: Array, *, center: bool = True) -> Scaling:
+        """Measure the mean (or 0) and the root mean square about it, skipping NaN."""
+        seen = ~np.isnan(values)
+        count = np.maximum(seen.sum(axis=0), 1)
+        middle = np.where(seen, values, 0).sum(axis=0) / count * center
+        spread = np.where(seen, values - middle, 0)
+        scale = np.sqrt((spread * spread).sum(axis=0) / count)
+        constant = np.where(middle == 0, 1.0, np.abs(middle))
+        return cls(middle, np.where(scale > 0, scale, constant)[()])
+
+    def apply(self, values: Array) -> Array:
+        """Standardise."""
+        return (values - self.center) / self.scale
+
+    def undo(self, values: Array) -> Array:
+        """Return to the user's units."""
+        return values * self.scale + self.center
