@@ -14,8 +14,7 @@ from setuptools import Extension, setup
 CHECKED = os.environ.get("SKLARMA_BOUNDSCHECK") == "1"
 WINDOWS = sys.platform == "win32"
 NUMPY = Path(np.get_include())
-# No fused multiply-add: a seed should give the same chain on every processor.
-FLAGS = [] if WINDOWS else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+FLAGS = [] if WINDOWS else ["-O3", "-g0", "-fno-math-errno"]
 
 
 def extension(source: Path) -> Extension:

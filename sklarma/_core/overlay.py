@@ -1,4 +1,4 @@
-"""Let exact patterns speak for the series that follow them, and a model for the rest."""
+"""Let exact patterns speak for the series that follow one, and a model for others."""
 
 from __future__ import annotations
 
