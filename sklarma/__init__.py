@@ -2,10 +2,14 @@
 
 from ._core.forecast import Forecast
 from ._core.inputs import timeline
+from ._indicator import NoiseIndicatorARMA
+from ._varma import MultiModelVARMA
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Forecast",
+    "MultiModelVARMA",
+    "NoiseIndicatorARMA",
     "timeline",
 ]

@@ -1,0 +1,4 @@
+from .state import BankState
+
+class Filters:
+    def __init__(self, state: BankState) -> None: ...

@@ -1,0 +1,401 @@
+"""One recursive conjugate regression for each order.
+
+Filter f regresses the standardised series on z = [1, X, past values, past residuals].
+The arrays are those of `BankState`, and are changed in place.
+"""
+
+import numpy as np
+
+from libc.math cimport fabs, log, sqrt
+
+from sklarma._varma.columns cimport Column, mean_square, variation
+from sklarma._varma.linalg cimport (
+    Index,
+    absorb,
+    cholesky,
+    coefficients,
+    dot,
+    eliminate,
+    whiten,
+)
+
+# Prior precisions: of a lag's coefficient, for series scaled by their noise; of a
+# regressor's and of the constant, for series scaled by their whole variation.
+cdef double LAG_PRECISION = 4
+cdef double REGRESSOR_PRECISION = 0.25
+cdef double CONSTANT_PRECISION = 0.01
+# The prior is reset once it is off by this factor, which no simple fraction ties.
+cdef double SLACK = 1.2840254166877414
+
+
+cdef class Filters:
+    """A view of a bank's state, with the steps of one filter on one row."""
+
+    def __init__(self, state):
+        self.orders, self.correlation = state.orders, state.correlation
+        self.centre, self.forgetting = state.centre, state.forgetting
+        self.columns, self.spread = state.columns, state.spread
+        self.counts, self.scale = state.counts, state.scale
+        self.factor, self.ridge = state.factor, state.ridge
+        self.cross, self.squares = state.cross, state.squares
+        self.lags, self.lag_cov = state.lags, state.lag_cov
+        self.uncertain = state.uncertain
+
+        cdef Index m = self.counts.shape[0], k = self.spread.shape[0], f
+        cdef Index n = self.orders.shape[0], groups = self.factor.shape[1]
+        cdef Index s = self.lags.shape[1], d = self.centre + k + s
+        cdef bint fine = (
+            m > 0 and n > 0 and s > 0 and groups in (1, m)
+            and self.orders.shape[1] == 2
+            and state.correlation.shape in ((0, 0), (m, m))
+            and state.columns.shape == (m + k, sizeof(Column) // sizeof(double))
+            and state.factor.shape == (n, groups, d, d + m)
+            and state.ridge.shape == (n, groups, d)
+            and state.scale.shape == (n, m)
+            and state.cross.shape == state.squares.shape == (n, m, m)
+            and state.lag_cov.shape == (n, s, s)
+            and self.lags.shape[0] == self.uncertain.shape[0] == n
+        )
+        for f in range(n if fine else 0):
+            fine &= self.orders[f, 0] >= 0 and self.orders[f, 1] >= 0
+            fine &= m * (self.orders[f, 0] + self.orders[f, 1]) <= s
+        if not fine:
+            raise ValueError("The arrays of the state do not fit together.")
+        self.m, self.k, self.n_filters, self.n_groups = m, k, n, groups
+        self.n_fixed, self.stride = self.centre + k, d + m
+        self.known = self.correlation.shape[0] > 0
+
+        cdef Index wide = 2 * m + s
+        cdef double[:, ::1] vectors = np.zeros((11, d + 2 * m))
+        cdef double[:, :, ::1] squares = np.zeros((4, m, m))
+        cdef Index[:, ::1] indices = np.zeros((2, wide), dtype=np.intp)
+        self.x, self.z, self.row = vectors[0], vectors[1], vectors[2]
+        self.predicted, self.leverage, self.solved = vectors[3], vectors[4], vectors[5]
+        self.errors, self.signs, self.joint_mean = vectors[6], vectors[7], vectors[8]
+        self.level, self.variance = vectors[9], vectors[10]
+        self.sigma, self.noise = squares[0], squares[1]
+        self.total, self.root = squares[2], squares[3]
+        self.present, self.source = indices[0], indices[1]
+        self.theta, self.reach = np.zeros((m, d)), np.zeros((m, s))
+        self.joint, self.gain = np.empty((wide, wide)), np.empty((wide, m))
+
+    cdef Column* column(self, Index j) noexcept nogil:
+        return <Column*>&self.columns[j, 0]
+
+    cdef Index size(self, Index f) noexcept nogil:
+        """Return the number of regressors."""
+        return self.n_fixed + self.m * (self.orders[f, 0] + self.orders[f, 1])
+
+    cdef void covariance(self, Index f) noexcept nogil:
+        """Set `sigma`, the noise covariance.
+
+        Each correlation comes from the rows that have both series.
+        """
+        cdef Index i, j, m = self.m
+        cdef double least = 0.5, shrink = 1, own
+        if self.known:
+            for i in range(m):
+                for j in range(m):
+                    self.sigma[i, j] = self.correlation[i, j]
+            return
+        for i in range(m):
+            own = self.squares[f, i, i] + self.scale[f, i]
+            least = min(least, 0.5 * self.scale[f, i] / own)
+            self.sigma[i, i] = own / (self.counts[i] + 1)
+            for j in range(i):
+                self.sigma[i, j] = self.cross[f, i, j] * sqrt(
+                    self.sigma[i, i] / (self.squares[f, i, j] + self.scale[f, i])
+                    * self.sigma[j, j] / (self.squares[f, j, i] + self.scale[f, j])
+                )
+        # Correlations from different rows may contradict each other.
+        while m > 1 and shrink > 1e-3:
+            for i in range(m):
+                self.root[i, i] = self.sigma[i, i]
+                for j in range(i):
+                    self.root[i, j] = shrink * self.sigma[i, j]
+            if cholesky(&self.root[0, 0], m, m, least):
+                break
+            shrink *= 0.95
+        if shrink < 1:
+            shrink *= 0.95
+        for i in range(m):
+            for j in range(i):
+                self.sigma[i, j] *= shrink
+                self.sigma[j, i] = self.sigma[i, j]
+
+    cdef void solve(self, Index f) noexcept nogil:
+        """Set `theta`, the coefficients, with one row a series."""
+        cdef Index j
+        for j in range(self.m):
+            coefficients(
+                &self.factor[f, j % self.n_groups, 0, 0],
+                self.stride, self.size(f), j, &self.theta[j, 0],
+            )
+
+    cdef void regress(self, Index f) noexcept nogil:
+        """Set `z`, `predicted` and each series' `leverage`."""
+        cdef Index g, i, j, m = self.m, d = self.size(f)
+        cdef double leverage
+        self.z[0] = 1
+        for i in range(self.k):
+            self.z[self.centre + i] = self.x[m + i]
+        for i in range(self.n_fixed, d):
+            self.z[i] = self.lags[f, i - self.n_fixed]
+        for g in range(self.n_groups):
+            for i in range(d + m):
+                self.row[i] = self.z[i] if i < d else 0
+            leverage = eliminate(
+                &self.factor[f, g, 0, 0], self.stride, d, d + m, &self.row[0]
+            )
+            j = g
+            while j < m:
+                self.predicted[j] = -self.row[d + j]
+                # A series that has not begun says nothing about any filter.
+                self.leverage[j] = leverage if self.column(j).weight else 0
+                j += self.n_groups
+
+    cdef void widen(self, Index f) noexcept nogil:
+        """Set the error's covariance: `noise` given the lags, and `total`.
+
+        `reach` is the covariance of the error with lags that a gap left uncertain.
+        """
+        cdef Index a, i, j, m = self.m, s = self.size(f) - self.n_fixed
+        cdef double leverage
+        for i in range(m):
+            for j in range(m):
+                leverage = self.leverage[i]
+                if leverage != self.leverage[j]:
+                    leverage = sqrt(leverage) * sqrt(self.leverage[j])
+                self.noise[i, j] = self.sigma[i, j] * (1 + leverage)
+                self.total[i, j] = self.noise[i, j]
+        if not self.uncertain[f]:
+            return
+        self.solve(f)
+        for i in range(m):
+            for a in range(s):
+                self.reach[i, a] = dot(
+                    &self.theta[i, self.n_fixed], &self.lag_cov[f, a, 0], s
+                )
+            for j in range(i + 1):
+                self.total[i, j] += dot(
+                    &self.theta[j, self.n_fixed], &self.reach[i, 0], s
+                )
+                self.total[j, i] = self.total[i, j]
+            self.total[i, i] = max(self.total[i, i], self.noise[i, i])
+
+    cdef double compare(self, double* log_det) noexcept nogil:
+        """Return the squared distance of the present values from their prediction.
+
+        `root` becomes their covariance's factor, and `solved` its inverse times
+        their error.
+        """
+        cdef Index a, b, n = self.n_present
+        cdef double distance
+        for a in range(n):
+            self.solved[a] = self.x[self.present[a]] - self.predicted[self.present[a]]
+            for b in range(a + 1):
+                self.root[a, b] = self.total[self.present[a], self.present[b]]
+        cholesky(&self.root[0, 0], self.m, n, 1e-14)
+        whiten(&self.root[0, 0], self.m, n, &self.solved[0])
+        distance = dot(&self.solved[0], &self.solved[0], n)
+        log_det[0] = 0
+        for a in range(n - 1, -1, -1):
+            log_det[0] += 2 * log(self.root[a, a])
+            for b in range(a + 1, n):
+                self.solved[a] -= self.root[b, a] * self.solved[b]
+            self.solved[a] /= self.root[a, a]
+        return distance
+
+    cdef void learn(self, Index f) noexcept nogil:
+        """Add the row to the regressions of the series present, and let them forget."""
+        cdef Index a, g, i, j, m = self.m, d = self.size(f)
+        cdef double doubt
+        for j in range(m):
+            self.signs[j] = 0
+        for a in range(min(self.n_present, self.n_groups)):
+            g = self.present[a]
+            for i in range(d):
+                self.row[i] = self.z[i]
+            for j in range(m):
+                self.row[d + j] = self.x[j] if self.x[j] == self.x[j] else 0
+            # A row whose lags are guesses is noisier, so it counts for less.
+            doubt = (self.total[g, g] - self.noise[g, g]) / self.sigma[g, g]
+            self._add(f, g, 1 / (1 + doubt))
+            for i in range(d):
+                self.factor[f, g, i, i] *= self.forgetting
+                self.ridge[f, g, i] *= self.forgetting
+        self._tally(f, self.forgetting)
+
+    cdef void _add(self, Index f, Index g, double weight) noexcept nogil:
+        """Absorb `row` in one factor, and note the standardised errors."""
+        cdef Index j = g, d = self.size(f)
+        cdef double left = sqrt(fabs(absorb(
+            &self.factor[f, g, 0, 0], self.stride, d, d + self.m, &self.row[0], weight
+        )))
+        while j < self.m:
+            self.errors[j] = left * self.row[d + j]
+            self.signs[j] = 1 if weight > 0 else -1
+            j += self.n_groups
+
+    cdef void _tally(self, Index f, double keep) noexcept nogil:
+        """Add the noted errors to the sums of squares and products."""
+        cdef Index i, j
+        cdef double term, old
+        for i in range(self.m):
+            if self.signs[i] == 0:
+                continue
+            term = self.signs[i] * self.errors[i]
+            for j in range(self.m):
+                if self.signs[j] == self.signs[i]:
+                    old = self.squares[f, i, j]
+                    self.squares[f, i, j] = keep * max(
+                        old + term * self.errors[i], old / 4
+                    )
+                    self.cross[f, i, j] = keep * (
+                        self.cross[f, i, j] + term * self.errors[j]
+                    )
+
+    cdef void adapt(self) noexcept nogil:
+        """Keep the prior at its strength in the units of the noise seen so far.
+
+        This makes it free of the data's units, and under forgetting it stops the
+        coefficients' covariance from winding up.
+        """
+        cdef Index f, j
+        for j in range(self.m):
+            self.level[j] = mean_square(self.column(j))
+            self.variance[j] = variation(self.column(j), self.centre)
+        for f in range(self.n_filters):
+            self._adapt(f)
+
+    cdef void _adapt(self, Index f) noexcept nogil:
+        cdef Index i, j, lag, m = self.m, p = self.orders[f, 0]
+        cdef double scale, level_share = 1, noise_share = 1
+        cdef Column* column
+        for j in range(m):
+            column = self.column(j)
+            if self.known:
+                self.scale[f, j] = max(1.0, 1e-24 * self.level[j])
+            elif column.scaled and self.counts[j] > 0:
+                # Rounding error is the least noise there can be.
+                scale = max(
+                    self.squares[f, j, j] / self.counts[j], 1e-24 * self.level[j], 1e-60
+                )
+                # A series that is stuck keeps the scale it had.
+                if column.moved or scale > self.scale[f, j]:
+                    self.scale[f, j] = scale
+            scale = self.scale[f, j]
+            level_share = min(level_share, scale / max(self.level[j], scale))
+            noise_share = min(noise_share, scale / max(self.variance[j], scale))
+        if self.centre:
+            self._hold(f, 0, CONSTANT_PRECISION * level_share)
+        for i in range(self.k):
+            self._hold(
+                f, self.centre + i, REGRESSOR_PRECISION * noise_share * self.spread[i]
+            )
+        for lag in range(p + self.orders[f, 1]):
+            for j in range(m):
+                self._hold(
+                    f, self.n_fixed + lag * m + j, LAG_PRECISION * self.scale[f, j]
+                )
+
+    cdef void _hold(self, Index f, Index i, double target) noexcept nogil:
+        """Bring regressor i's prior precision to `target`, by a row of its own."""
+        cdef Index a, g, j
+        cdef double held, change
+        cdef bint changed = False
+        for a in range(min(self.n_present, self.n_groups)):
+            g = self.present[a]
+            held = self.ridge[f, g, i]
+            if held < SLACK * target and target < SLACK * held:
+                continue
+            if not changed:
+                changed = True
+                for j in range(self.m):
+                    self.signs[j] = 0
+            # Taking out at most half is as stable as adding.
+            change = max(target - held, -held / 2)
+            for j in range(self.stride):
+                self.row[j] = j == i
+            self._add(f, g, change)
+            self.ridge[f, g, i] = held + change
+        if changed:
+            self._tally(f, 1)
+
+    cdef void advance(self, Index f) noexcept nogil:
+        """Shift the row and its a-posteriori residual into the lags.
+
+        What is missing is replaced by its mean given what is present.
+        """
+        cdef Index a, i, j, m = self.m, s = self.size(f) - self.n_fixed
+        cdef Index split = m * self.orders[f, 0]
+        cdef double value, residual
+        # The joint vector is [values, residuals, old lags].
+        for j in range(m):
+            value, residual = self.predicted[j], 0
+            for a in range(self.n_present):
+                value += self.total[j, self.present[a]] * self.solved[a]
+                residual += self.sigma[j, self.present[a]] * self.solved[a]
+            self.joint_mean[j] = self.x[j] if self.x[j] == self.x[j] else value
+            self.joint_mean[m + j] = residual
+        for i in range(s):
+            value = self.lags[f, i]
+            for a in range(self.n_present if self.uncertain[f] else 0):
+                value += self.reach[self.present[a], i] * self.solved[a]
+            self.joint_mean[2 * m + i] = value
+            if i < split:
+                self.source[i] = i if i < m else m + i
+            else:
+                self.source[i] = m + i - split if i < split + m else m + i
+            self.lags[f, i] = self.joint_mean[self.source[i]]
+        if self.uncertain[f] or self.n_present < m:
+            self._advance_covariance(f)
+
+    cdef void _advance_covariance(self, Index f) noexcept nogil:
+        """Take a Kalman step in the lags' covariance, until it has died away."""
+        cdef Index a, b, i, j, m = self.m, s = self.size(f) - self.n_fixed
+        cdef Index n = self.n_present
+        cdef bint uncertain = False
+        for i in range(m):
+            for j in range(m):
+                self.joint[i, j] = self.total[i, j]
+                self.joint[i, m + j] = self.joint[m + i, j] = self.noise[i, j]
+                self.joint[m + i, m + j] = self.noise[i, j]
+            for a in range(s):
+                self.joint[i, 2 * m + a] = self.reach[i, a] if self.uncertain[f] else 0
+                self.joint[2 * m + a, i] = self.joint[i, 2 * m + a]
+                self.joint[m + i, 2 * m + a] = self.joint[2 * m + a, m + i] = 0
+        for a in range(s):
+            for b in range(s):
+                self.joint[2 * m + a, 2 * m + b] = self.lag_cov[f, a, b]
+        for a in range(s):
+            for j in range(n):
+                self.gain[a, j] = self.joint[self.source[a], self.present[j]]
+            whiten(&self.root[0, 0], m, n, &self.gain[a, 0])
+            for b in range(a + 1):
+                self.lag_cov[f, a, b] = self.lag_cov[f, b, a] = (
+                    self.joint[self.source[a], self.source[b]]
+                    - dot(&self.gain[a, 0], &self.gain[b, 0], n)
+                )
+        for a in range(s):
+            if self.lag_cov[f, a, a] > 1e-12 * self.total[a % m, a % m]:
+                uncertain = True
+            else:
+                for b in range(s):
+                    self.lag_cov[f, a, b] = self.lag_cov[f, b, a] = 0
+        self.uncertain[f] = uncertain
+
+    cdef void restart_if_lost(self, Index f) noexcept nogil:
+        """Fall back on the series' means if guesses have exploded during a gap."""
+        cdef Index a, b, j, m = self.m, s = self.size(f) - self.n_fixed
+        cdef bint lost = False
+        for a in range(s if self.uncertain[f] else 0):
+            lost |= self.lag_cov[f, a, a] > 1e10 * self.sigma[a % m, a % m]
+        for a in range(s if lost else 0):
+            j = a % m
+            for b in range(s):
+                self.lag_cov[f, a, b] = 0
+            self.lags[f, a], self.lag_cov[f, a, a] = 0, self.sigma[j, j]
+            if a < m * self.orders[f, 0]:
+                self.lags[f, a] = self.column(j).mean
+                self.lag_cov[f, a, a] += variation(self.column(j), True)

@@ -1,0 +1,22 @@
+from sklarma._core.records import Array
+
+from .filters import Filters
+
+class Bank(Filters):
+    @property
+    def best(self) -> int: ...
+    @property
+    def probabilities(self) -> Array: ...
+    @property
+    def df(self) -> float: ...
+    def run(
+        self,
+        y: Array,
+        X: Array,
+        learn: bool,
+        mean: Array,
+        std: Array,
+        log_density: Array,
+        path: Array,
+    ) -> int: ...
+    def describe(self) -> tuple[Array, Array]: ...

@@ -1,0 +1,146 @@
+"""The state of a bank of filters, as plain arrays."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sklarma._core.records import Array
+
+# The fields of a row of ``BankState.columns`` that are read outside the kernel.
+ORIGIN, UNIT, SEEN, SCALED, WEIGHT = 0, 1, 2, 3, 6
+_COLUMN_FIELDS = 9
+
+# Log prior odds against each AR or MA coefficient.
+COEFFICIENT_PENALTY = 0.5
+
+
+class BankState(NamedTuple):
+    """Everything that the filters know, for ``m`` series and ``k`` regressors.
+
+    Filter ``f`` has ``s = m (p + q)`` lags and ``d = centre + k + s`` regressors; it
+    uses the leading part of arrays that are sized for the largest filter. Values
+    are standardised by ``columns``.
+
+    Attributes
+    ----------
+    orders, log_prior : ndarray
+        Each filter's ``(p, q)``, the smallest first, and its log prior weight.
+    centre, weighted : bool
+        Whether there is a constant; whether predictions pool all the filters.
+    forgetting : float
+        What each row keeps of the regressions and of the orders' evidence.
+    correlation : ndarray
+        The noise's correlation matrix if its covariance is known, else empty.
+    clock : ndarray
+        The number of rows taken in, and of those learned from.
+    columns : ndarray of shape (m + k, 9)
+        Origin, unit and running moments of each series and regressor.
+    spread, counts : ndarray
+        The variance of each regressor; the discounted count of each series.
+    evidence : ndarray
+        Discounted sums of log predictive densities, less the largest.
+    factor : ndarray of shape (filters, groups, d, d + m)
+        The factorised regressions. All series share one until a value is missing.
+    ridge : ndarray of shape (filters, groups, d)
+        The prior precision that is inside ``factor``.
+    scale : ndarray of shape (filters, m)
+        The noise variance that the prior is measured in.
+    cross, squares : ndarray of shape (filters, m, m)
+        Residual sums of ``e[i] e[j]`` and of ``e[i] ** 2``, over rows with both.
+    lags, lag_cov, uncertain : ndarray
+        Past values and residuals, newest first; their covariance after a gap, and
+        whether it is anything but zero.
+    """
+
+    orders: Array
+    log_prior: Array
+    centre: bool
+    weighted: bool
+    forgetting: float
+    correlation: Array
+    clock: Array
+    columns: Array
+    spread: Array
+    counts: Array
+    evidence: Array
+    factor: Array
+    ridge: Array
+    scale: Array
+    cross: Array
+    squares: Array
+    lags: Array
+    lag_cov: Array
+    uncertain: Array
+
+    def copy(self) -> BankState:
+        """Return a state that the kernel may change."""
+        settings = self._fields.index("clock")
+        arrays: tuple[Array, ...] = self[settings:]  # type: ignore[assignment]
+        return self._make([*self[:settings], *[array.copy() for array in arrays]])
+
+    def split(self) -> BankState:
+        """Give each series its own factor, so that each can skip its own gaps."""
+        repeats = len(self.counts) // self.factor.shape[1]
+        return self._replace(
+            factor=np.repeat(self.factor, repeats, axis=1),
+            ridge=np.repeat(self.ridge, repeats, axis=1),
+        )
+
+
+def state_size(m: int, k: int, max_p: int, max_q: int) -> int:
+    """Return how many numbers the factors hold once values have gone missing."""
+    d = 1 + k + m * (max_p + max_q)
+    return (max_p + 1) * (max_q + 1) * m * d * (d + m)
+
+
+def initial_state(
+    m: int,
+    k: int,
+    max_p: int,
+    max_q: int,
+    *,
+    centre: bool = True,
+    weighted: bool = True,
+    forgetting: float = 1.0,
+    noise_cov: Array | None = None,
+) -> BankState:
+    """Return the state of a bank that has seen nothing."""
+    grid = [(p, q) for p in range(max_p + 1) for q in range(max_q + 1)]
+    orders = np.array(grid, dtype=np.longlong)
+    n, s = len(orders), max(m * (max_p + max_q), 1)
+    d = centre + k + s
+    columns = np.zeros((m + k, _COLUMN_FIELDS))
+    columns[:, UNIT] = 1.0
+    correlation = np.empty((0, 0))
+    if noise_cov is not None:
+        unit = np.sqrt(np.diag(noise_cov))
+        columns[:m, UNIT], columns[:m, SCALED] = unit, 1.0
+        correlation = np.ascontiguousarray(noise_cov / unit / unit[:, None])
+    # The kernel sets the prior's strength after the first row, which has no lags.
+    ridge = np.ones((n, 1, d))
+    ridge[:, :, :centre] = 0.01
+    factor = np.zeros((n, 1, d, d + m))
+    factor[:, :, np.arange(d), np.arange(d)] = ridge
+    return BankState(
+        orders=orders,
+        log_prior=-COEFFICIENT_PENALTY * m * m * orders.sum(axis=1),
+        centre=centre,
+        weighted=weighted,
+        forgetting=forgetting,
+        correlation=correlation,
+        clock=np.zeros(2, dtype=np.longlong),
+        columns=columns,
+        spread=np.ones(k),
+        counts=np.zeros(m),
+        evidence=np.zeros(n),
+        factor=factor,
+        ridge=ridge,
+        scale=np.ones((n, m)),
+        cross=np.zeros((n, m, m)),
+        squares=np.zeros((n, m, m)),
+        lags=np.zeros((n, s)),
+        lag_cov=np.zeros((n, s, s)),
+        uncertain=np.zeros(n, dtype=np.uint8),
+    )
