@@ -3,10 +3,16 @@
 from sklarma.datasets._varma import make_varma
 
 from ._arima import make_arima
+from ._armmax import make_armmax
 from ._indicator import make_noise_indicator_arma
+from ._polynomial import make_polynomial_arma
+from ._ma import make_ma
 
 __all__ = [
     "make_arima",
+    "make_armmax",
+    "make_ma",
     "make_noise_indicator_arma",
+    "make_polynomial_arma",
     "make_varma",
 ]

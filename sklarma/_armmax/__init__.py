@@ -1,0 +1,5 @@
+"""Mixtures of ARMAX models that share their ARX part."""
+
+from .estimator import ARMMAX
+
+__all__ = ["ARMMAX"]

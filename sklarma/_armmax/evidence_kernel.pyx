@@ -1,0 +1,73 @@
+"""The regression of one ARMAX model with a known MA part, and its evidence."""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport M_PI, lgamma, log
+
+from .factor cimport add_ridge, add_row, flush, solve, start_band, step_band
+
+
+def regress(const double[::1] ma, const double[:, ::1] rows):
+    """Whiten ``rows`` and return their factorised moments and ``sum(log D)``."""
+    cdef Py_ssize_t q = ma.shape[0], size = rows.shape[1], t, i, j
+    if size == 0:
+        raise ValueError("rows must have a column for the output")
+    result = np.zeros((size, size))
+    cdef double[:, ::1] factor = result
+    cdef double[:, ::1] band = np.empty((q + 1, q + 1))
+    # The part of the next rows that past noise explains; the last stays zero.
+    cdef double[:, ::1] ahead = np.zeros((q + 1, size))
+    cdef double[::1] row = np.empty(max(size, q + 1))
+    cdef const double* coef = &ma[0] if q else NULL
+    cdef double log_det = 0
+    cdef Py_ssize_t block = 1 + 50_000_000 // ((size + q) * (size + q))
+    with nogil:
+        start_band(&band[0, 0], coef, q, &row[0])
+        for t in range(rows.shape[0]):
+            if t and t % block == 0:
+                with gil:
+                    PyErr_CheckSignals()
+            for j in range(size):
+                row[j] = flush(rows[t, j] - ahead[0, j])
+            for i in range(q):
+                for j in range(size):
+                    ahead[i, j] = ahead[i + 1, j] + band[0, i + 1] * row[j]
+            add_row(&factor[0, 0], size, &row[0], 1 / band[0, 0])
+            if band[0, 0] != 1:
+                log_det += log(band[0, 0])
+            step_band(&band[0, 0], coef, q, &row[0])
+    return result, log_det
+
+
+def integrate(
+    const double[:, ::1] factor,
+    const double[::1] precision,
+    double level,
+    double dof,
+):
+    """Integrate the coefficients and the noise variance out of a regression.
+
+    The ridge is ``level * precision``, and ``dof`` counts the rows less the columns
+    with a flat prior. Returns the log evidence and the estimate.
+    """
+    cdef Py_ssize_t d = precision.shape[0], j
+    if factor.shape[0] != d + 1 or factor.shape[1] != d + 1:
+        raise ValueError("factor must be square and one longer than precision")
+    result = np.zeros(d + 1)
+    cdef double[::1] coef = result
+    cdef double[:, ::1] posterior = np.empty((d + 1, d + 1))
+    cdef double[:, ::1] work = np.empty((2, d + 1))
+    cdef double total = 0
+    for j in range(d):
+        work[0, j] = level * precision[j]
+    add_ridge(&factor[0, 0], &work[0, 0], d, &posterior[0, 0], &work[1, 0])
+    solve(&posterior[0, 0], d, &coef[0])
+    for j in range(d):
+        if work[0, j] > 0:
+            total += log(work[0, j] / posterior[j, j])
+        elif posterior[j, j] > 0:
+            total -= log(posterior[j, j])
+    # An exact fit would otherwise have infinite evidence.
+    total -= dof * log(M_PI * max(posterior[d, d], level))
+    return total / 2 + lgamma(max(dof, 1) / 2), result[:d]
