@@ -1,0 +1,25 @@
+from sklarma._core.records import Array
+
+class Part:
+    def __init__(
+        self,
+        degree: Array,
+        n_vars: Array,
+        linear: Array,
+        coef: Array,
+        limits: Array,
+        basis: Array,
+        box: Array,
+    ) -> None: ...
+
+def run(
+    ar: Part,
+    ma: Part,
+    draw: Array,
+    offset: Array,
+    y: Array,
+    weight: Array,
+    noise: Array,
+    state: Array,
+    mean: Array,
+) -> None: ...
