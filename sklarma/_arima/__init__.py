@@ -1,0 +1,5 @@
+"""Reversible-jump seasonal ARIMA."""
+
+from .estimator import BayesianARIMA
+
+__all__ = ["BayesianARIMA"]
