@@ -4,5 +4,5 @@ from .filters import Filters
 
 class Ahead(Filters):
     def project(
-        self, f: int, X: Array, keep_loadings: bool
+        self, f: int, X: Array, damping: float, keep_loadings: bool
     ) -> tuple[Array, Array, Array, Array, Array, int]: ...

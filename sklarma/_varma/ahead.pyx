@@ -18,10 +18,11 @@ cdef Index WORK = 50_000_000
 cdef class Ahead(Filters):
     """A view of a `BankState`, whose lags `project` moves on in place."""
 
-    def project(self, Index f, const double[:, ::1] X, bint keep_loadings):
+    def project(self, Index f, const double[:, ::1] X, double damping, bint keep_loadings):
         """Return filter f's forecast, standardised, as the fields of `Projection`.
 
-        The error of the coefficients enters to first order.
+        The error of the coefficients enters to first order. From the second step
+        on, the roots of the AR part are multiplied by `damping`.
         """
         if not 0 <= f < self.n_filters or X.shape[1] != self.k:
             raise ValueError("The filter or the regressors do not fit the state.")
@@ -32,6 +33,7 @@ cdef class Ahead(Filters):
         cdef double[:, ::1] mean = mean_out, lower
         cdef double[:, :, ::1] cov = cov_out, loadings = loadings_out
         cdef double[:, :, ::1] slopes = np.zeros((p + 1, m, m * d + 1))
+        cdef double[::1] first = np.empty(d + 1)
         cdef bint fine = True
         cdef double ceiling = 1
         for j in range(m):
@@ -47,6 +49,7 @@ cdef class Ahead(Filters):
             with nogil:
                 while fine and t < stop:
                     self._look(f, X, t, loadings[t * keep_loadings])
+                    self._damp(f, t, damping, first, mean[0])
                     self._slope(f, t, lower, loadings[t * keep_loadings], slopes)
                     self._write(slopes[t % (p + 1)], mean[t], cov[t])
                     for j in range(m if t else 0):
@@ -57,6 +60,7 @@ cdef class Ahead(Filters):
         if t < steps:
             mean_out[t:], cov_out[t:] = mean_out[t - 1], cov_out[t - 1]
         theta = np.array(self.theta)[:, self.n_fixed : d]
+        self.damping = 1
         return mean_out, cov_out, loadings_out[:, :, :d], theta, np.tril(lower), t
 
     cdef void _look(
@@ -82,6 +86,29 @@ cdef class Ahead(Filters):
             # The coefficients' error persists, so `_slope` carries it instead.
             self.leverage[j] = 0
         self.widen(f)
+
+    cdef void _damp(
+        self,
+        Index f,
+        Index t,
+        double damping,
+        double[::1] first_z,
+        const double[::1] first_mean,
+    ) noexcept nogil:
+        """Predict by the damped model that agrees with the filter on the first step."""
+        cdef Index i, j, d = self.size(f)
+        if damping >= 1:
+            return
+        if t == 0:
+            for i in range(d):
+                first_z[i] = self.z[i]
+            self.damping = damping
+            self.solve(f)
+            return
+        for j in range(self.m):
+            self.predicted[j] = first_mean[j]
+            for i in range(d):
+                self.predicted[j] += self.theta[j, i] * (self.z[i] - first_z[i])
 
     cdef void _slope(
         self,

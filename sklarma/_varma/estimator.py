@@ -13,7 +13,7 @@ from sklarma._core.checks import check_choice, check_int, check_real, warn
 from sklarma._core.online import OnlineForecaster
 from sklarma._core.records import Array, Data, Fit
 
-from .predictor import BankPredictor
+from .predictor import BankPredictor, spectral_radius
 from .report import learn
 from .state import initial_state, state_size
 
@@ -34,8 +34,8 @@ class MultiModelVARMA(OnlineForecaster):
     ----------
     max_p, max_q : int, default=3
         The largest AR and MA orders, at most 30. Every pair from ``(0, 0)`` is
-        tried. An order has probability 0 until there are two more rows than it has
-        coefficients in an equation.
+        tried. An order has probability 0 until the rows after its first ``p``
+        outnumber the coefficients of one equation.
     forgetting : float, default=1.0
         The share of the past that each new row keeps, in (0, 1]. Below 1 the model
         remembers about ``1 / (1 - forgetting)`` rows, and follows changes of order,
@@ -144,14 +144,14 @@ class MultiModelVARMA(OnlineForecaster):
 
     def _fit(self, data: Data) -> Fit:
         fit = self._start(data)
-        m, fixed = data.y.shape[1], data.X.shape[1] + (self.trend == "c")
-        supported = max((data.n_observed - 2 - fixed) // m, 0)
+        terms = data.y.shape[1] * (self.max_p + self.max_q) + data.X.shape[1]
+        needed = terms + (self.trend == "c") + self.max_p + 1
         asked = (self.max_p, self.max_q) != (_DEFAULT_ORDER, _DEFAULT_ORDER)
-        if asked and supported < self.max_p + self.max_q:
+        if asked and self.max_p + self.max_q and data.n_observed < needed:
             warn(
-                f"{data.n_observed} rows support only p + q <= {supported}, not "
-                f"max_p={self.max_p} with max_q={self.max_q}. Larger orders join as "
-                "partial_fit brings more rows."
+                f"max_p={self.max_p} with max_q={self.max_q} needs {needed} rows, and "
+                f"there are {data.n_observed}. The largest orders are left out until "
+                "partial_fit brings more."
             )
         return fit
 
@@ -183,6 +183,7 @@ class MultiModelVARMA(OnlineForecaster):
         if order == (0, 0):
             # VARMAX has no white noise model: give it one lag of zeros.
             params, order = np.insert(params, m * centre, np.zeros(m * m)), (1, 0)
+        stationary = not len(fit.ar) or spectral_radius(np.hstack(list(fit.ar))) < 1
         exog: Any = X if X.shape[1] else None
         if layout.pandas:
             y = pd.DataFrame(y).set_axis(list(layout.y_names), axis=1)
@@ -196,22 +197,13 @@ class MultiModelVARMA(OnlineForecaster):
                 exog,
                 order=order,
                 trend="c" if centre else "n",
-                enforce_stationarity=_is_stationary(fit.ar),
+                enforce_stationarity=stationary,
                 enforce_invertibility=False,
             )
-            if not model.enforce_stationarity:
+            if not stationary:
                 size = np.nanmax(np.square(model.endog), initial=fit.sigma2.max())
                 model.ssm.initialize_approximate_diffuse(1e4 * size)
             return model.smooth(params, cov_type="none")
-
-
-def _is_stationary(ar: Array) -> bool:
-    lags, m, _ = ar.shape
-    if lags == 0:
-        return True
-    companion = np.eye(lags * m, k=-m)
-    companion[:m] = np.hstack(list(ar))
-    return bool(np.abs(np.linalg.eigvals(companion)).max() < 1)
 
 
 def _read_noise_cov(value: Any, names: tuple[str, ...]) -> Array | None:

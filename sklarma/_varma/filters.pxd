@@ -5,13 +5,13 @@ from sklarma._varma.linalg cimport Index
 cdef class Filters:
     cdef Index m, k, n_fixed, n_filters, n_groups, stride
     cdef bint centre, known
-    cdef double forgetting
+    cdef double forgetting, damping
 
     # The state; see `BankState`.
     cdef const long long[:, ::1] orders
     cdef const double[:, ::1] correlation
-    cdef double[:, ::1] columns, scale, lags
-    cdef double[::1] counts, spread
+    cdef double[:, ::1] columns, counts, scale, shocks, lags
+    cdef double[::1] spread
     cdef double[:, :, :, ::1] factor
     cdef double[:, :, ::1] ridge, cross, squares, lag_cov
     cdef unsigned char[::1] uncertain
@@ -33,12 +33,14 @@ cdef class Filters:
     cdef void regress(self, Index f) noexcept nogil
     cdef void widen(self, Index f) noexcept nogil
     cdef double compare(self, double* log_det) noexcept nogil
-    cdef void learn(self, Index f) noexcept nogil
+    cdef void learn(self, Index f, bint first) noexcept nogil
     cdef void adapt(self) noexcept nogil
     cdef void advance(self, Index f) noexcept nogil
     cdef void restart_if_lost(self, Index f) noexcept nogil
+    cdef double _log_likelihood(self, Index f) noexcept nogil
     cdef void _add(self, Index f, Index g, double weight) noexcept nogil
     cdef void _tally(self, Index f, double keep) noexcept nogil
     cdef void _adapt(self, Index f) noexcept nogil
+    cdef void _drop_residuals(self, Index f) noexcept nogil
     cdef void _hold(self, Index f, Index i, double target) noexcept nogil
     cdef void _advance_covariance(self, Index f) noexcept nogil

@@ -6,7 +6,7 @@ The arrays are those of `BankState`, and are changed in place.
 
 import numpy as np
 
-from libc.math cimport fabs, log, sqrt
+from libc.math cimport M_PI, fabs, log, pow, sqrt
 
 from sklarma._varma.columns cimport Column, mean_square, variation
 from sklarma._varma.linalg cimport (
@@ -35,13 +35,13 @@ cdef class Filters:
         self.orders, self.correlation = state.orders, state.correlation
         self.centre, self.forgetting = state.centre, state.forgetting
         self.columns, self.spread = state.columns, state.spread
-        self.counts, self.scale = state.counts, state.scale
+        self.counts, self.scale, self.shocks = state.counts, state.scale, state.shocks
         self.factor, self.ridge = state.factor, state.ridge
         self.cross, self.squares = state.cross, state.squares
         self.lags, self.lag_cov = state.lags, state.lag_cov
         self.uncertain = state.uncertain
 
-        cdef Index m = self.counts.shape[0], k = self.spread.shape[0], f
+        cdef Index m = self.counts.shape[1], k = self.spread.shape[0], f
         cdef Index n = self.orders.shape[0], groups = self.factor.shape[1]
         cdef Index s = self.lags.shape[1], d = self.centre + k + s
         cdef bint fine = (
@@ -51,7 +51,7 @@ cdef class Filters:
             and state.columns.shape == (m + k, sizeof(Column) // sizeof(double))
             and state.factor.shape == (n, groups, d, d + m)
             and state.ridge.shape == (n, groups, d)
-            and state.scale.shape == (n, m)
+            and state.counts.shape == state.scale.shape == state.shocks.shape == (n, m)
             and state.cross.shape == state.squares.shape == (n, m, m)
             and state.lag_cov.shape == (n, s, s)
             and self.lags.shape[0] == self.uncertain.shape[0] == n
@@ -63,7 +63,7 @@ cdef class Filters:
             raise ValueError("The arrays of the state do not fit together.")
         self.m, self.k, self.n_filters, self.n_groups = m, k, n, groups
         self.n_fixed, self.stride = self.centre + k, d + m
-        self.known = self.correlation.shape[0] > 0
+        self.known, self.damping = self.correlation.shape[0] > 0, 1
 
         cdef Index wide = 2 * m + s
         cdef double[:, ::1] vectors = np.zeros((11, d + 2 * m))
@@ -78,6 +78,43 @@ cdef class Filters:
         self.present, self.source = indices[0], indices[1]
         self.theta, self.reach = np.zeros((m, d)), np.zeros((m, s))
         self.joint, self.gain = np.empty((wide, wide)), np.empty((wide, m))
+
+    def describe(self, Index f):
+        """Return a filter's standardised coefficients and noise, and log-likelihood."""
+        if not 0 <= f < self.n_filters:
+            raise ValueError(f"There is no filter {f}.")
+        self.covariance(f)
+        self.solve(f)
+        theta = np.array(self.theta.base[:, : self.size(f)])
+        return theta, np.array(self.sigma), self._log_likelihood(f)
+
+    cdef double _log_likelihood(self, Index f) noexcept nogil:
+        """Return the normal log-likelihood that the residual sums imply.
+
+        Each series counts for the rows that it has.
+        """
+        cdef Index i, j, m = self.m
+        cdef double total = 0
+        cdef Column* column
+        for i in range(m):
+            for j in range(m):
+                self.root[i, j] = self.sigma[i, j]
+        cholesky(&self.root[0, 0], m, m, 1e-14)
+        for j in range(m):
+            column = self.column(j)
+            total += column.weight * (
+                log(2 * M_PI) + 2 * (log(self.root[j, j]) + log(column.unit))
+            )
+            if not self.known:
+                total += column.weight
+                continue
+            # One term of the trace of the inverse covariance times the sums.
+            for i in range(m):
+                self.solved[i], self.errors[i] = self.cross[f, i, j], i == j
+            whiten(&self.root[0, 0], m, m, &self.solved[0])
+            whiten(&self.root[0, 0], m, m, &self.errors[0])
+            total += dot(&self.solved[0], &self.errors[0], m)
+        return -total / 2
 
     cdef Column* column(self, Index j) noexcept nogil:
         return <Column*>&self.columns[j, 0]
@@ -101,7 +138,7 @@ cdef class Filters:
         for i in range(m):
             own = self.squares[f, i, i] + self.scale[f, i]
             least = min(least, 0.5 * self.scale[f, i] / own)
-            self.sigma[i, i] = own / (self.counts[i] + 1)
+            self.sigma[i, i] = own / (self.counts[f, i] + 1)
             for j in range(i):
                 self.sigma[i, j] = self.cross[f, i, j] * sqrt(
                     self.sigma[i, i] / (self.squares[f, i, j] + self.scale[f, i])
@@ -124,13 +161,18 @@ cdef class Filters:
                 self.sigma[j, i] = self.sigma[i, j]
 
     cdef void solve(self, Index f) noexcept nogil:
-        """Set `theta`, the coefficients, with one row a series."""
-        cdef Index j
+        """Set `theta`, the coefficients, with one row a series.
+
+        `damping` multiplies every root of the AR part.
+        """
+        cdef Index i, j
         for j in range(self.m):
             coefficients(
                 &self.factor[f, j % self.n_groups, 0, 0],
                 self.stride, self.size(f), j, &self.theta[j, 0],
             )
+            for i in range(self.m * self.orders[f, 0] if self.damping < 1 else 0):
+                self.theta[j, self.n_fixed + i] *= pow(self.damping, 1 + i // self.m)
 
     cdef void regress(self, Index f) noexcept nogil:
         """Set `z`, `predicted` and each series' `leverage`."""
@@ -206,7 +248,7 @@ cdef class Filters:
             self.solved[a] /= self.root[a, a]
         return distance
 
-    cdef void learn(self, Index f) noexcept nogil:
+    cdef void learn(self, Index f, bint first) noexcept nogil:
         """Add the row to the regressions of the series present, and let them forget."""
         cdef Index a, g, i, j, m = self.m, d = self.size(f)
         cdef double doubt
@@ -225,6 +267,14 @@ cdef class Filters:
                 self.factor[f, g, i, i] *= self.forgetting
                 self.ridge[f, g, i] *= self.forgetting
         self._tally(f, self.forgetting)
+        for a in range(self.n_present):
+            j = self.present[a]
+            # With a constant to learn, the first value tells nothing about the noise.
+            if not self.centre or (self.column(j).weight and not first):
+                self.counts[f, j] = self.forgetting * (self.counts[f, j] + 1)
+            self.shocks[f, j] = self.forgetting * (
+                self.shocks[f, j] + self.errors[j] ** 2 / (1 + self.leverage[j])
+            )
 
     cdef void _add(self, Index f, Index g, double weight) noexcept nogil:
         """Absorb `row` in one factor, and note the standardised errors."""
@@ -267,6 +317,33 @@ cdef class Filters:
             self.variance[j] = variation(self.column(j), self.centre)
         for f in range(self.n_filters):
             self._adapt(f)
+            for j in range(self.m if self.orders[f, 1] else 0):
+                if self.shocks[f, j] > 4 * (self.squares[f, j, j] + self.scale[f, j]):
+                    self._drop_residuals(f)
+
+    cdef void _drop_residuals(self, Index f) noexcept nogil:
+        """Make it as if all residuals used as regressors so far had been zero.
+
+        Those from before a strong trend or regressor was learned dwarf the noise,
+        and would pin the MA coefficients down for good. They come last in the
+        factor, so the rest of it stands.
+        """
+        cdef Index g, i, j, m = self.m, d = self.size(f)
+        cdef Index start = self.n_fixed + m * self.orders[f, 0]
+        for i in range(start, d):
+            for j in range(m):
+                g = j % self.n_groups
+                self.errors[j] = sqrt(self.factor[f, g, i, i])
+                self.errors[j] *= self.factor[f, g, i, d + j]
+                self.signs[j], self.shocks[f, j] = 1, 0
+            self._tally(f, 1)
+            self.lags[f, i - self.n_fixed] = 0
+            for g in range(self.n_groups):
+                for j in range(i):
+                    self.factor[f, g, j, i] = 0
+                for j in range(d, d + m):
+                    self.factor[f, g, i, j] = 0
+                self.factor[f, g, i, i] = self.ridge[f, g, i]
 
     cdef void _adapt(self, Index f) noexcept nogil:
         cdef Index i, j, lag, m = self.m, p = self.orders[f, 0]
@@ -276,11 +353,10 @@ cdef class Filters:
             column = self.column(j)
             if self.known:
                 self.scale[f, j] = max(1.0, 1e-24 * self.level[j])
-            elif column.scaled and self.counts[j] > 0:
+            elif column.scaled and self.counts[f, j] > 0:
                 # Rounding error is the least noise there can be.
-                scale = max(
-                    self.squares[f, j, j] / self.counts[j], 1e-24 * self.level[j], 1e-60
-                )
+                scale = self.squares[f, j, j] / self.counts[f, j]
+                scale = max(scale, 1e-24 * self.level[j], 1e-60)
                 # A series that is stuck keeps the scale it had.
                 if column.moved or scale > self.scale[f, j]:
                     self.scale[f, j] = scale

@@ -152,13 +152,13 @@ cdef class Bank(Filters):
             return INFINITY
         for j in range(self.m):
             if self.column(j).weight:
-                least = min(least, self.counts[j])
+                least = min(least, self.counts[0, j])
         # Three is the fewest that leave a variance.
         return max(least + 1, 3.0) if least < INFINITY else 3
 
     cdef bint _sweep(self, bint advance, bint learn) noexcept nogil:
         """Let every filter predict and score the row; say whether all are finite."""
-        cdef Index f, j, n = self.n_present
+        cdef Index f, j, n = self.n_present, waiting, stand_in = 0
         cdef double df = self._df(), distance, log_det, constant
         cdef double inflation = 1 / (1 - 2 / df)
         if self.known:
@@ -178,8 +178,15 @@ cdef class Bank(Filters):
             for j in range(self.m):
                 self.means[f, j] = self.predicted[j]
                 self.variances[f, j] = inflation * self.total[j, j]
-            if learn:
-                self.learn(f)
+            # A filter learns once it has its lags. Until it has learned, it is
+            # scored like the longest autoregression that has.
+            waiting = self.orders[f, 0] - self.clock[1]
+            if f > 0 and self.orders[f, 0] and waiting >= 0:
+                self.scores[f] = self.scores[stand_in]
+            elif self.orders[f, 1] == 0:
+                stand_in = f
+            if learn and waiting <= 0:
+                self.learn(f, waiting == 0)
             if advance:
                 self.advance(f)
                 self.restart_if_lost(f)
@@ -224,10 +231,6 @@ cdef class Bank(Filters):
         self.clock[1] += 1
         for j in range(self.m + self.k):
             column = self.column(j)
-            # With a mean to learn, the first value tells nothing about the noise.
-            if j < self.m and self.x[j] == self.x[j]:
-                if column.weight or not self.centre:
-                    self.counts[j] = self.forgetting * (self.counts[j] + 1)
             record(column, self.x[j], self.forgetting)
             if j >= self.m and column.scaled:
                 spread = max(variation(column, self.centre), 1e-60)
@@ -247,13 +250,13 @@ cdef class Bank(Filters):
                 self.evidence[f] = max(self.evidence[f], EVIDENCE_FLOOR)
 
     cdef void _weigh(self) noexcept nogil:
-        """Set the probabilities. An order needs more rows than it has regressors."""
+        """Set the probabilities. An order must have learned more rows than terms."""
         cdef Index f
         cdef double total = 0, top
         self.best = 0
         for f in range(self.n_filters):
             self.posterior[f] = self.log_prior[f] + self.evidence[f]
-            if f > 0 and self.size(f) + 2 > self.clock[1]:
+            if f > 0 and self.clock[1] - self.orders[f, 0] <= self.size(f):
                 self.posterior[f] = -INFINITY
             if self.posterior[f] > self.posterior[self.best]:
                 self.best = f
@@ -281,9 +284,3 @@ cdef class Bank(Filters):
         for i in range(self.m + self.k):
             flush(&self.column(i).mean, 1)
             flush(&self.column(i).squares, 1)
-
-    def describe(self):
-        """Return the best filter's coefficients and noise covariance, standardised."""
-        self.covariance(self.best)
-        self.solve(self.best)
-        return np.array(self.theta)[:, : self.size(self.best)], np.array(self.sigma)

@@ -12,10 +12,12 @@ from sklarma._core.records import Array, Filtered
 
 from .ahead import Ahead
 from .kernel import Bank
-from .state import ORIGIN, UNIT, BankState
+from .state import ORIGIN, UNIT, WEIGHT, BankState
 
 # Orders less probable than this are left out of a pooled forecast.
 _NEGLIGIBLE = 1e-12
+# Growth is believed if it amounts to this many e-folds over the rows in memory.
+_EVIDENT_GROWTH = 4.0
 
 
 class Pass(NamedTuple):
@@ -90,10 +92,10 @@ class BankPredictor:
         """Return the forecast for the next ``len(X)`` steps."""
         used, weights = self._used()
         origin, unit = self._units()
-        ahead, X = self._ahead(), np.ascontiguousarray(X)
+        ahead, X = Ahead(self.state.copy()), np.ascontiguousarray(X)
         means, variances, within = [], [], 0.0
         for f, weight in zip(used, weights, strict=True):
-            mean, scale, *_ = ahead.project(f, X, False)
+            mean, scale, *_ = self._project(ahead, f, X, False)
             means.append(mean)
             variances.append(scale.diagonal(axis1=1, axis2=2).copy())
             within = within + weight * scale
@@ -113,12 +115,12 @@ class BankPredictor:
         """Return paths whose every step has the law that `forecast` gives."""
         used, weights = self._used()
         origin, unit = self._units()
-        ahead, X = self._ahead(), np.ascontiguousarray(X)
+        ahead, X = Ahead(self.state.copy()), np.ascontiguousarray(X)
         chosen = rng.choice(used, n_paths, p=weights)
         paths = np.empty((n_paths, len(X), len(unit)))
         for f in np.unique(chosen):
             count = int(np.count_nonzero(chosen == f))
-            projection = Projection(*ahead.project(f, X, True))
+            projection = self._project(ahead, f, X, True)
             errors = _draw_errors(self.state, f, projection, count, rng)
             if np.isfinite(self.df):
                 errors *= np.sqrt(self.df / rng.chisquare(self.df, (count, 1, 1)))
@@ -130,11 +132,27 @@ class BankPredictor:
         return used, self.weights[used] / self.weights[used].sum()
 
     def _units(self) -> tuple[Array, Array]:
-        series = self.state.columns[: len(self.state.counts)]
+        series = self.state.series
         return series[:, ORIGIN], series[:, UNIT]
 
-    def _ahead(self) -> Ahead:
-        return Ahead(self.state.copy())
+    def _project(self, ahead: Ahead, f: int, X: Array, loadings: bool) -> Projection:
+        """Forecast by one filter, without growth that its rows have not shown."""
+        series, (p, q) = self.state.series, self.state.orders[f]
+        m, damping = len(series), 1.0
+        if p and len(X) > 1:
+            theta = ahead.describe(f)[0][:, -m * (p + q) :]
+            radius = spectral_radius(theta[:, : m * p])
+            if radius > 1 and series[:, WEIGHT].max() * np.log(radius) < _EVIDENT_GROWTH:
+                damping = 1 / radius
+        return Projection(*ahead.project(f, X, damping, loadings))
+
+
+def spectral_radius(ar: Array) -> float:
+    """Return the largest root of AR matrices that stand side by side."""
+    m, size = ar.shape
+    companion = np.eye(size, k=-m)
+    companion[:m] = ar
+    return float(np.abs(np.linalg.eigvals(companion)).max())
 
 
 def _draw_errors(

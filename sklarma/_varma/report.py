@@ -9,28 +9,28 @@ from typing import Any, cast
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sklarma._core.distributions import LOG_2PI
 from sklarma._core.polynomials import lag_names
 from sklarma._core.records import Array, Data, Estimates, Fit, OrderTable
 
 from .predictor import BankPredictor, run_bank
 from .state import ORIGIN, SEEN, UNIT, WEIGHT, BankState
 
+# statsmodels lists the constants, then the AR, MA and regressors' coefficients.
 _BLOCKS = (0, 2, 3, 1)
 
 
 def learn(state: BankState, data: Data) -> Fit:
     """Let a copy of the bank learn from some rows, and describe the outcome."""
-    m = len(state.counts)
+    m = data.y.shape[1]
     rows = run_bank(state, data.y, data.X, learn=True)
-    if not state.columns[:m, SEEN].all():
+    if not all(state.series[:, SEEN].tolist()):
         # A series has no prediction until its first value has given it a level.
         present = ~np.isnan(data.y)
         early = (present.cumsum(axis=0) == present) & (state.columns[:m, SEEN] == 0)
         rows.mean[early] = rows.std[early] = np.nan
 
     state, best = rows.state, rows.bank.best
-    theta, sigma = rows.bank.describe()
+    theta, sigma, llf = rows.bank.describe(best)
     p, q = state.orders[best].tolist()
     unit = state.columns[:m, UNIT]
     lags = theta[:, theta.shape[1] - m * (p + q) :].reshape(m, p + q, m)
@@ -45,30 +45,13 @@ def learn(state: BankState, data: Data) -> Fit:
         params=cast(Estimates, params),
         fitted=rows.mean,
         fitted_std=rows.std,
-        llf=_log_likelihood(state, best, sigma),
+        llf=llf,
         n_params=theta.size + (0 if state.correlation.size else m * (m + 1) // 2),
-        n_obs=round(_effective_rows(state).max()),
+        n_obs=round(max(state.series[:, WEIGHT].tolist())),
         orders=OrderTable(state.orders, rows.bank.probabilities),
         notes={"Forgetting": state.forgetting},
         extra={"path": rows.path, "end": int(state.clock[0])},
     )
-
-
-def _effective_rows(state: BankState) -> Array:
-    """Return the discounted number of values of each series."""
-    return state.columns[: len(state.counts), WEIGHT]
-
-
-def _log_likelihood(state: BankState, f: int, sigma: Array) -> float:
-    """Return the normal log-likelihood that filter ``f``'s residual sums imply."""
-    m, rows = len(sigma), _effective_rows(state)
-    root = np.linalg.cholesky(sigma)
-    # With gaps, each series counts for the rows that it has.
-    log_det = 2 * np.log(root.diagonal() * state.columns[:m, UNIT])
-    distance = rows.sum()
-    if state.correlation.size:
-        distance = np.linalg.solve(sigma, state.cross[f]).trace()
-    return float(-0.5 * (rows @ (LOG_2PI + log_det) + distance))
 
 
 @dataclass(frozen=True)
@@ -109,13 +92,12 @@ class _Parameters:
     def _estimates(self) -> Estimates:
         state, m = self.state, len(self.y_names)
         p, q = state.orders[self.f].tolist()
-        # statsmodels lists the constants, then AR, MA and regressors' coefficients.
         edges = np.cumsum([state.centre, len(self.x_names), m * p])
         values, std = (
             np.concatenate([np.split(table, edges, axis=1)[i].ravel() for i in _BLOCKS])
             for table in _coefficients(state, self.f, self.theta, self.sigma)
         )
-        noise, noise_std = _noise(state, self.sigma)
+        noise, noise_std = _noise(state, self.f, self.sigma)
         names = _labels(state.centre, p, q, self.x_names, self.y_names)
         return Estimates.from_normal(names, np.r_[values, noise], np.r_[std, noise_std])
 
@@ -140,11 +122,11 @@ def _coefficients(
     return values, (unit[:m] * np.sqrt(sigma.diagonal()))[:, None] * np.abs(spread)
 
 
-def _noise(state: BankState, sigma: Array) -> tuple[Array, Array]:
+def _noise(state: BankState, f: int, sigma: Array) -> tuple[Array, Array]:
     """Return the variance, or the Cholesky factor of several, with their errors."""
     m = len(sigma)
     unit = state.columns[:m, UNIT]
-    precision = 0.0 if state.correlation.size else 1 / (state.counts[:, None] + 1)
+    precision = 0.0 if state.correlation.size else 1 / (state.counts[f, :, None] + 1)
     if m == 1:
         variance = sigma[0] * unit**2
         return variance, variance * np.sqrt(2 * np.ravel(precision))

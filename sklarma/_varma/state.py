@@ -37,8 +37,10 @@ class BankState(NamedTuple):
         The number of rows taken in, and of those learned from.
     columns : ndarray of shape (m + k, 9)
         Origin, unit and running moments of each series and regressor.
-    spread, counts : ndarray
-        The variance of each regressor; the discounted count of each series.
+    spread : ndarray of shape (k,)
+        The variance that each regressor's prior is measured in.
+    counts, shocks : ndarray of shape (filters, m)
+        Discounted counts of residuals, and sums of the squares of those used as lags.
     evidence : ndarray
         Discounted sums of log predictive densities, less the largest.
     factor : ndarray of shape (filters, groups, d, d + m)
@@ -64,6 +66,7 @@ class BankState(NamedTuple):
     columns: Array
     spread: Array
     counts: Array
+    shocks: Array
     evidence: Array
     factor: Array
     ridge: Array
@@ -74,6 +77,11 @@ class BankState(NamedTuple):
     lag_cov: Array
     uncertain: Array
 
+    @property
+    def series(self) -> Array:
+        """The rows of ``columns`` that describe the series."""
+        return self.columns[: self.counts.shape[1]]
+
     def copy(self) -> BankState:
         """Return a state that the kernel may change."""
         settings = self._fields.index("clock")
@@ -82,7 +90,7 @@ class BankState(NamedTuple):
 
     def split(self) -> BankState:
         """Give each series its own factor, so that each can skip its own gaps."""
-        repeats = len(self.counts) // self.factor.shape[1]
+        repeats = self.counts.shape[1] // self.factor.shape[1]
         return self._replace(
             factor=np.repeat(self.factor, repeats, axis=1),
             ridge=np.repeat(self.ridge, repeats, axis=1),
@@ -118,7 +126,7 @@ def initial_state(
         unit = np.sqrt(np.diag(noise_cov))
         columns[:m, UNIT], columns[:m, SCALED] = unit, 1.0
         correlation = np.ascontiguousarray(noise_cov / unit / unit[:, None])
-    # The kernel sets the prior's strength after the first row, which has no lags.
+    # The kernel sets the prior's strength as soon as it has seen some noise.
     ridge = np.ones((n, 1, d))
     ridge[:, :, :centre] = 0.01
     factor = np.zeros((n, 1, d, d + m))
@@ -133,7 +141,8 @@ def initial_state(
         clock=np.zeros(2, dtype=np.longlong),
         columns=columns,
         spread=np.ones(k),
-        counts=np.zeros(m),
+        counts=np.zeros((n, m)),
+        shocks=np.zeros((n, m)),
         evidence=np.zeros(n),
         factor=factor,
         ridge=ridge,
