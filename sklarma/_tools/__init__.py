@@ -1,0 +1,6 @@
+"""Functions that work with any estimator: scoring, comparing, and many series."""
+
+from .comparison import compare
+from .scorers import one_step_log_score, one_step_r2
+
+__all__ = ["compare", "one_step_log_score", "one_step_r2"]
