@@ -1,0 +1,62 @@
+"""Whether shocks look exponential, and whether the order is known well enough."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import stats
+
+from sklarma._core.records import Array
+from sklarma._core.trace import mixing
+
+# Shocks with a p-value below this are not taken for independent and exponential.
+MISFIT_LEVEL = 1e-3
+
+
+def shocks_p_value(shocks: Array) -> float:
+    """Test whether values are independent and exponential, with any edge and scale."""
+    return min(2 * _shape_p_value(shocks), 2 * _independence_p_value(shocks), 1.0)
+
+
+def _shape_p_value(shocks: Array) -> float:
+    """Test the total-time-on-test statistics, which should be ordered uniforms."""
+    spacings = np.diff(np.sort(shocks)) * np.arange(len(shocks) - 1, 0, -1)
+    elapsed = np.cumsum(spacings)
+    if not elapsed[-1] > 0:
+        return 0.0
+    return float(stats.kstest(elapsed[:-1] / elapsed[-1], "uniform").pvalue)
+
+
+def _independence_p_value(shocks: Array) -> float:
+    """Apply the Box-Pierce test to ranks, since skewed values would upset its level.
+
+    The likelihood looks only at the least shocks and the sum, so a wrong model may
+    leave the rest plainly correlated.
+    """
+    ranks = stats.rankdata(shocks) - (len(shocks) + 1) / 2
+    lags, total = min(len(shocks) // 10, 5), ranks @ ranks
+    if not (lags and total):
+        return 1.0
+    found = np.array([ranks[lag:] @ ranks[:-lag] for lag in range(1, lags + 1)]) / total
+    return float(stats.chi2.sf(len(shocks) * found @ found, lags))
+
+
+def order_shortfall(q: Array, target_ess: float) -> float:
+    """Return how many times longer the ``(chains, draws)`` of the order should be.
+
+    The aim is a standard error of ``0.2 / sqrt(target_ess)`` in the probability of
+    the leading order, which takes more than ``target_ess`` in a close contest.
+    """
+    leads = (q == np.bincount(q.ravel()).argmax()).astype(float)
+    return float(25 * leads.var() * target_ess / max(mixing(leads)[1], 1))
+
+
+def misfit_message(p_value: float, located: bool) -> str:
+    """Return what to tell the user about the shocks; empty if they pass."""
+    if p_value >= MISFIT_LEVEL:
+        return ""
+    remedy = 'noise="normal"' if located else 'trend="c" or noise="normal"'
+    return (
+        "Exponential noise cannot explain y: the fitted shocks are not independent "
+        f"and exponential (p-value {p_value:.1g}), so the order and the intervals are "
+        f"unreliable. Use {remedy}, or BayesianARIMA if y is not a moving average."
+    )

@@ -1,0 +1,30 @@
+"""From data to a fit with normal noise: the ARIMA sampler, kept to moving averages."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sklarma._arima.fitting import fit_posterior
+from sklarma._arima.prior import Prior
+from sklarma._arima.target import Space
+from sklarma._core.chains import RunLength
+from sklarma._core.records import Data, Fit, OrderTable
+
+
+def fit_normal(
+    data: Data, max_q: int, located: bool, run: RunLength, rng: np.random.Generator
+) -> Fit:
+    """Sample orders and parameters; ``extra`` has the likeliest ``model``."""
+    space = Space(limits=(0, max_q, 0, 0), trend="c" if located else "n")
+    fit = fit_posterior(data, space, Prior(), run, rng)
+    assert fit.orders is not None
+    return replace(
+        fit,
+        order=fit.order[2:],
+        orders=OrderTable(fit.orders.orders[:, 2:], fit.orders.probabilities),
+        notes={"Noise": "normal", **fit.notes},
+        draws={k: v for k, v in fit.draws.items() if k not in ("p", "d")},
+        extra={"model": fit.extra["model"]},
+    )
