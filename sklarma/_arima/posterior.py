@@ -10,9 +10,10 @@ from joblib import effective_n_jobs
 from .._core.chains import Convergence, RunLength, run_chains, threads
 from .._core.records import Array
 from .density import Density
+from .proposals import from_draws, from_modes
 from .rows import SCALE, SCORE
 from .sampler import Chains
-from .search import find_modes, make_library, scale_evidence
+from .search import Mode, find_modes, scale_evidence
 from .target import Target
 
 FIELD_NAMES = ("p", "q", "P", "Q", "d", "D", "scale")
@@ -20,8 +21,8 @@ FIELD_NAMES = ("p", "q", "P", "Q", "d", "D", "scale")
 _GROUP = 4
 _BURN = 0.15
 # Jump, walk, birth or death, difference, swap; rescaling is added if there are scales.
-_MIX = (0.4, 0.15, 0.3, 0.06, 0.06)
-_RESCALE = 0.06
+_MIX = (0.6, 0.1, 0.2, 0.03, 0.04)
+_RESCALE = 0.03
 # Tempering lifts the log weight of a scale by at most this, so a hopeless one stays so.
 _MAX_LIFT = 12.0
 
@@ -49,26 +50,20 @@ def sample_posterior(
     by_scale = np.logaddexp.reduce(evidence, axis=0)
     lift = np.minimum((1 - tempering) * (by_scale.max() - by_scale), _MAX_LIFT)
     target = replace(target, scale_weights=target.scale_weights + lift)
-    library = make_library(target, modes, evidence + lift)
-
-    # Starts are spread over the plausible modes, so that R-hat can see disagreement.
-    odds = np.sqrt(library.weights.ravel())
-    picks = np.searchsorted(odds.cumsum(), rng.random(run.n_chains) * odds.sum())
-    starts = library.modes[picks // len(target.scales)]
-    starts[:, SCALE] = picks % len(target.scales)
-    mix = (*_MIX, _RESCALE * (len(target.scales) > 1))
-    capacity = 2 * int(max(1600, 5 * min(run.target_ess, 1e6)) / run.n_chains + 8)
-    groups = [
-        Chains(Density(target), library, starts[k : k + _GROUP], mix, child, capacity)
-        for k, child in zip(
-            range(0, run.n_chains, _GROUP),
-            rng.spawn(-(-run.n_chains // _GROUP)),
-            strict=True,
-        )
-    ]
+    evidence, density = evidence + lift, Density(target)
+    jumps = from_modes(target, density, modes, np.logaddexp.reduce(evidence, axis=1))
+    groups = _start(target, modes, evidence, run, rng)
+    for group in groups:
+        group.jump_to(*jumps)
 
     def draws() -> Array:
         return np.array([t.draws(_BURN) for group in groups for t in group.traces])
+
+    def adapt() -> None:
+        rows = draws().reshape(-1, target.offsets[-1])
+        mixtures, shares = from_draws(target, density, rows)
+        for group in groups:
+            group.jump_to(jumps[0] + mixtures, jumps[1] + [3 * s for s in shares])
 
     def monitor() -> dict[str, Array]:
         rows = draws()
@@ -78,6 +73,29 @@ def sample_posterior(
         watched |= {FIELD_NAMES[k]: rows[..., k] for k in np.flatnonzero(varies)}
         return watched
 
-    first_round = int(min(25 * run.target_ess, 1e9) / run.n_chains) + 50
-    convergence = run_chains(groups, monitor, run, first_round)
+    first_round = int(min(16 * run.target_ess, 1e9) / run.n_chains) + 50
+    convergence = run_chains(groups, monitor, run, first_round, adapt)
     return Posterior(draws(), target, convergence, by_scale)
+
+
+def _start(
+    target: Target,
+    modes: list[Mode],
+    evidence: Array,
+    run: RunLength,
+    rng: np.random.Generator,
+) -> list[Chains]:
+    """Spread the chains over the plausible modes, so that R-hat can see them differ."""
+    n_scales, odds = len(target.scales), np.exp(evidence - evidence.max())
+    total = np.cumsum(odds**0.6)
+    picks = np.searchsorted(total, rng.random(run.n_chains) * total[-1])
+    starts = np.array([modes[pick // n_scales].row for pick in picks])
+    starts[:, SCALE] = picks % n_scales
+    mix = (*_MIX, _RESCALE * (n_scales > 1))
+    shares = odds.sum(axis=0) / odds.sum() + 0.02
+    capacity = 2 * int(max(1600, 5 * min(run.target_ess, 1e6)) / run.n_chains + 8)
+    firsts = range(0, run.n_chains, _GROUP)
+    return [
+        Chains(Density(target), starts[k : k + _GROUP], mix, shares, child, capacity)
+        for k, child in zip(firsts, rng.spawn(len(firsts)), strict=True)
+    ]

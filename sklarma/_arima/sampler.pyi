@@ -5,17 +5,18 @@ import numpy as np
 from .._core.records import Array
 from .._core.trace import Trace
 from .density import Density
-from .search import Library
+from .mixture import Mixture
 
 class Chains:
     traces: list[Trace]
     def __init__(
         self,
         density: Density,
-        library: Library,
         starts: Array,
         mix: Sequence[float],
+        scale_shares: Array,
         generator: np.random.Generator,
         capacity: int,
     ) -> None: ...
+    def jump_to(self, mixtures: Sequence[Mixture], shares: Sequence[float]) -> None: ...
     def advance(self, n_steps: int) -> None: ...

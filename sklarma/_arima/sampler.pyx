@@ -8,7 +8,7 @@ proposal densities; all maps have unit Jacobian.
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, exp, log, sqrt
+from libc.math cimport INFINITY, M_PI, log, sqrt
 from libc.string cimport memcpy
 from numpy.random cimport bitgen_t
 
@@ -16,17 +16,18 @@ from .._core.rng cimport accept, below, bit_state, exponential, normal, uniform
 from .._core.trace cimport Trace
 from .density cimport Density
 from .fields cimport BATCH, DIFF, SCALE, SCORE, SEASONAL_DIFF
+from .mixture cimport Mixture
 
-# Jumps are drawn from Student's t with 4 degrees of freedom.
-cdef double DF = 4
+cdef enum:
+    MAX_MIXTURES = 6
 
 
 @cython.final
 cdef class Chains:
-    """Up to four chains that start from `starts`, with jumps to a `Library`.
+    """Up to four chains that start from `starts`. Call `jump_to` before `advance`.
 
     `mix` has the probabilities of the moves: jump, walk, birth or death, difference,
-    swap and rescale.
+    swap and rescale. Scales are proposed by their `scale_shares`.
     """
 
     cdef Density density
@@ -35,37 +36,25 @@ cdef class Chains:
     cdef readonly list traces
     cdef void* trace_pointers[BATCH]
     cdef double[:, ::1] current, proposed
-    cdef double[::1] z
     cdef int[::1] places
     cdef int blocks[4]
     cdef int n_blocks
     cdef double mix[6]
     cdef double unit
-    cdef const double[:, ::1] modes, weights
-    cdef const double[:, :, ::1] factors
-    cdef const double[::1] cumulative, heights
-    cdef const int[::1] first, following
+    cdef const double[::1] scale_shares
+    cdef tuple mixtures
+    cdef void* mixture_pointers[MAX_MIXTURES]
+    cdef double[::1] cumulative
 
-    def __init__(self, Density density, library, starts, mix, generator, capacity):
+    def __init__(self, Density density, starts, mix, scale_shares, generator, capacity):
         self.density, self.generator = density, generator
         self.rng = bit_state(generator)
         self.current, self.proposed = np.array(starts), np.array(starts)
-        self.modes, self.weights = library.modes, library.weights
-        self.factors, self.heights = library.factors, library.heights
-        self.first, self.following = library.first, library.following
-        self.cumulative = library.weights.cumsum()
-        density.check(self.modes)
         density.evaluate(self.current)
-        if not (
-            1 <= len(starts) <= BATCH
-            and library.weights.shape == (len(library.modes), density.n_scales)
-            and len(library.factors) == len(library.heights) == len(library.modes)
-            and len(library.following) == len(library.modes)
-            and self.first.shape[0] == density.model_prior.shape[0]
-        ):
-            raise ValueError("The library or the starts do not fit the target.")
+        if not (1 <= len(starts) <= BATCH and len(scale_shares) == density.n_scales):
+            raise ValueError("The starts or the scales do not fit the target.")
+        self.scale_shares = scale_shares / scale_shares.sum()
         self.mix = np.cumsum(mix) / np.sum(mix)
-        self.z = np.empty(density.width)
         self.places = np.empty(density.width, dtype=np.intc)
         # About one standard error of a coordinate near zero.
         self.unit = 0.7 / sqrt(density.dof + 4)
@@ -77,6 +66,17 @@ cdef class Chains:
         for k, trace in enumerate(self.traces):
             self.trace_pointers[k] = <void*> trace
 
+    def jump_to(self, mixtures, shares):
+        """Set the mixtures, made for this target, and how often to use each."""
+        cdef Mixture mixture
+        if not 0 < len(mixtures) == len(shares) <= MAX_MIXTURES:
+            raise ValueError("There must be one share for each of a few mixtures.")
+        self.mixtures = tuple(mixtures)
+        for k, mixture in enumerate(self.mixtures):
+            self.mixture_pointers[k] = <void*> mixture
+        total = np.cumsum(shares, dtype=float)
+        self.cumulative = total / total[len(shares) - 1]
+
     def advance(self, Py_ssize_t n_steps):
         """Take `n_steps` steps of every chain."""
         cdef double* rows[BATCH]
@@ -86,11 +86,14 @@ cdef class Chains:
         cdef int k, count, chains = self.current.shape[0]
         cdef size_t size = self.density.width * sizeof(double)
         cdef Py_ssize_t _
+        if self.mixtures is None:
+            raise ValueError("jump_to has not been called.")
         with nogil:
             for _ in range(n_steps):
                 count = 0
                 for k in range(chains):
-                    row = <double*> memcpy(&self.proposed[k, 0], &self.current[k, 0], size)
+                    row = &self.proposed[k, 0]
+                    memcpy(row, &self.current[k, 0], size)
                     ratios[k] = self.propose(row)
                     if ratios[k] > -INFINITY:
                         rows[count] = row
@@ -98,7 +101,8 @@ cdef class Chains:
                 self.density.score(rows, count)
                 for k in range(chains):
                     row = &self.current[k, 0]
-                    if accept(self.rng, ratios[k] + self.proposed[k, SCORE] - row[SCORE]):
+                    ratios[k] += self.proposed[k, SCORE] - row[SCORE]
+                    if accept(self.rng, ratios[k]):
                         memcpy(row, &self.proposed[k, 0], size)
                     kept = (<Trace> self.trace_pointers[k]).next_row()
                     if kept:
@@ -107,9 +111,9 @@ cdef class Chains:
     cdef double propose(self, double* row) noexcept nogil:
         cdef double u = uniform(self.rng)
         if u < self.mix[0] or self.n_blocks == 0:
-            return self.jump(row)
+            return self.jump(row, <Mixture> self.pick())
         if u < self.mix[1]:
-            return self.walk(row)
+            return self.walk(row, <Mixture> self.pick())
         if u < self.mix[2]:
             return self.birth_or_death(row)
         if u < self.mix[3]:
@@ -118,60 +122,30 @@ cdef class Chains:
             return self.swap(row)
         return self.rescale(row)
 
-    cdef void shake(self, double* row, int entry, double size) noexcept nogil:
-        # Add a normal step with the shape of a library entry.
-        cdef int i, j, n = self.density.active(row, &self.places[0])
-        for i in range(n - 1, -1, -1):
-            self.z[i] = size * normal(self.rng)
-            for j in range(i + 1, n):
-                self.z[i] -= self.factors[entry, j, i] * self.z[j]
-            self.z[i] /= self.factors[entry, i, i]
-            row[self.places[i]] += self.z[i]
+    cdef void* pick(self) noexcept nogil:
+        cdef double u = uniform(self.rng)
+        cdef int k = 0
+        while u >= self.cumulative[k]:
+            k += 1
+        return self.mixture_pointers[k]
 
-    cdef double jump_density(self, const double* row) noexcept nogil:
-        cdef int i, j, n = self.density.active(row, &self.places[0])
-        cdef int entry = self.first[self.density.key(row)]
-        cdef double part, distance, total = 0
-        while entry >= 0:
-            distance = 0
-            for i in range(n - 1, -1, -1):
-                self.z[i] = row[self.places[i]] - self.modes[entry, self.places[i]]
-                part = 0
-                for j in range(i, n):
-                    part += self.factors[entry, j, i] * self.z[j]
-                distance += part * part
-            total += self.weights[entry, <int> row[SCALE]] * exp(
-                self.heights[entry] - 0.5 * (DF + n) * log(1 + distance / DF)
-            )
-            entry = self.following[entry]
-        return total
-
-    cdef double jump(self, double* row) noexcept nogil:
-        # An independent draw from the library's mixture.
-        cdef double back = self.jump_density(row), u = uniform(self.rng)
-        cdef Py_ssize_t middle, low = 0, high = self.cumulative.shape[0] - 1
+    cdef double jump(self, double* row, Mixture mixture) noexcept nogil:
+        # An independent draw, often with a new scale.
+        cdef double back = mixture.density(row), ratio = 0
         if back == 0:
             return -INFINITY
-        while low < high:
-            middle = (low + high) // 2
-            if u < self.cumulative[middle]:
-                high = middle
-            else:
-                low = middle + 1
-        cdef int entry = low // self.density.n_scales
-        memcpy(row, &self.modes[entry, 0], self.density.width * sizeof(double))
-        row[SCALE] = low % self.density.n_scales
-        self.shake(row, entry, sqrt(2 / (exponential(self.rng) + exponential(self.rng))))
-        return log(back / self.jump_density(row))
+        mixture.draw(row, self.rng)
+        if self.density.n_scales > 1 and uniform(self.rng) < 0.5:
+            ratio = self.rescale(row)
+        return ratio + log(back / mixture.density(row))
 
-    cdef double walk(self, double* row) noexcept nogil:
-        cdef int entry = self.first[self.density.key(row)]
-        cdef int n = self.density.active(row, &self.places[0])
+    cdef double walk(self, double* row, Mixture mixture) noexcept nogil:
+        cdef int entry = mixture.find(row), n = mixture.active(row, &self.places[0])
         cdef double u = uniform(self.rng)
         if n == 0:
             return -INFINITY
         if entry >= 0 and u < 0.7:
-            self.shake(row, entry, (2.2 if u < 0.55 else 0.6) / sqrt(n))
+            mixture.shake(row, entry, (2.2 if u < 0.55 else 0.6) / sqrt(n), self.rng)
         else:
             n = self.places[below(self.rng, n)]
             row[n] += 2.5 * self.unit * normal(self.rng)
@@ -248,6 +222,10 @@ cdef class Chains:
         return log(ratio)
 
     cdef double rescale(self, double* row) noexcept nogil:
-        cdef int count = self.density.n_scales
-        row[SCALE] = (<int> row[SCALE] + 1 + below(self.rng, count - 1)) % count
-        return 0
+        cdef int old = <int> row[SCALE], new = 0
+        cdef double left = uniform(self.rng) - self.scale_shares[0]
+        while left >= 0 and new + 1 < self.density.n_scales:
+            new += 1
+            left -= self.scale_shares[new]
+        row[SCALE] = new
+        return log(self.scale_shares[old] / self.scale_shares[new])

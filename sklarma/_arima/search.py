@@ -7,14 +7,13 @@ The search only shapes proposals: an order that it misses is still sampled corre
 from __future__ import annotations
 
 import heapq
+from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import count, product
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from .._core.records import Array
 from .density import Density
@@ -24,9 +23,6 @@ from .target import Target
 
 # Orders this far below the best in log evidence are not explored further.
 _REACH = 5.0
-# Proposals are a little wider than the fit, and shared a little more evenly.
-_WIDENING, _FLATTENING = 1.05, 0.8
-_DF = 4
 
 #: ``(p, q, P, Q, d, D)``, as in a row.
 Key = tuple[int, ...]
@@ -40,22 +36,6 @@ class Mode(NamedTuple):
     evidence: float
     row: Array
     factor: Array
-
-
-@dataclass(frozen=True)
-class Library:
-    """A mixture of Student-t proposals, with ``weights`` by entry and scale.
-
-    ``heights`` are the log densities at ``modes``. The entries of one order are
-    chained through ``first[key]`` and ``following[entry]``, which end in -1.
-    """
-
-    modes: Array
-    factors: Array
-    heights: Array
-    weights: Array
-    first: Array
-    following: Array
 
 
 def find_modes(target: Target, spread: Callable[..., Any], threads: int) -> list[Mode]:
@@ -72,42 +52,69 @@ def find_modes(target: Target, spread: Callable[..., Any], threads: int) -> list
             climbers.put(climber)
         return Mode(evidence, row, factor)
 
-    found: dict[Key, list[Mode]] = {}
-    tries: dict[Key, int] = {}
-    frontier: list[tuple[float, int, Mode]] = []
-    ticket, offsets = count(), target.offsets
-    long = target.dof >= 150
+    search = _Search(target, lambda rows: spread(climb, rows))
+    search.run()
+    modes = [mode for rivals in search.found.values() for mode in rivals]
+    return sorted(modes, key=lambda mode: -mode.evidence)
 
-    def explore(starts: Iterator[Start], scale: int, repeats: int) -> None:
-        rows = []
+
+class _Search:
+    """Best-first search that varies one part of a model, short or seasonal, at a time."""
+
+    def __init__(self, target: Target, climb: Callable[..., Iterator[Mode]]) -> None:
+        self.target, self.climb, self.offsets = target, climb, target.offsets
+        self.long = target.dof >= 150
+        self.scale = _pilot_scale(target)
+        self.found: dict[Key, list[Mode]] = {}
+        self.tries: Counter[Key] = Counter()
+        self.frontier: list[tuple[float, int, Key, Mode]] = []
+        self.tickets = count()
+
+    def run(self) -> None:
+        """Explore until nothing within reach is left, or the budget is spent."""
+        self.explore(_seeds(self.target, self.long), 2)
+        parts = (0, 2) if self.target.period > 1 else (0,)
+        best = -np.inf
+        leaders: dict[Key, tuple[float, Key]] = {}
+        while self.frontier and self.tries.total() < (80 if self.long else 60):
+            _, _, key, mode = heapq.heappop(self.frontier)
+            best = max(best, mode.evidence)
+            if mode.evidence < best - _REACH:
+                break
+            own = (mode.evidence, key)
+            leaders[key[4:]] = max(leaders.get(key[4:], own), own)
+            evidence, leader = leaders[key[4:]]
+            for k in parts:
+                # One part is varied only beside the best of the other.
+                if key[2 - k : 4 - k] == leader[2 - k : 4 - k]:
+                    wide = k == 0 and mode.evidence == evidence
+                    starts = _neighbours(mode.row, self.offsets, k, wide)
+                    self.explore(starts, 2 if self.long else 1)
+
+    def explore(self, starts: Iterator[Start], repeats: int) -> None:
+        """Climb from each start whose order has had fewer tries than ``repeats``."""
+        keys, rows = [], []
         for d, seasonal_d, blocks in starts:
             key = (*map(len, blocks), d, seasonal_d)
-            if tries.get(key, 0) < repeats and _allowed(target, key):
-                tries[key] = tries.get(key, 0) + 1
-                rows.append(_row(key, blocks, scale, offsets))
-        for mode in spread(climb, rows):
-            rivals = found.setdefault(tuple(map(int, mode.row[:SCALE])), [])
+            # Without both AR and MA terms there is seldom a second peak.
+            most = repeats if (key[0] and key[1]) or (key[2] and key[3]) else 1
+            if self.tries.get(key, 0) < most and _allowed(self.target, key):
+                self.tries[key] += 1
+                keys.append(key)
+                rows.append(_row(key, blocks, self.scale, self.offsets))
+        for key, mode in zip(keys, self.climb(rows), strict=True):
+            rivals = self.found.setdefault(key, [])
             if mode.evidence > -np.inf and not any(_same(mode, r) for r in rivals):
                 rivals.append(mode)
-                heapq.heappush(frontier, (-mode.evidence, next(ticket), mode))
-
-    scale = _pilot_scale(target)
-    explore(_seeds(target, long), scale, 2)
-    best = -frontier[0][0]
-    while frontier and sum(tries.values()) < (90 if long else 40):
-        mode = heapq.heappop(frontier)[2]
-        best = max(best, mode.evidence)
-        if mode.evidence < best - _REACH:
-            break
-        explore(_neighbours(mode.row, offsets), scale, 2 if long else 1)
-    return sorted((m for ms in found.values() for m in ms), key=lambda m: -m.evidence)
+                entry = (-mode.evidence, next(self.tickets), key, mode)
+                heapq.heappush(self.frontier, entry)
 
 
 def _allowed(target: Target, key: Key) -> bool:
-    place = key[4:] + key[:4]
-    shape = target.model_prior.shape
-    inside = all(0 <= i < size for i, size in zip(place, shape, strict=True))
-    return inside and target.model_prior[place] > -np.inf
+    try:
+        return min(key) >= 0 and target.model_prior[key[4:] + key[:4]] > -np.inf
+    except IndexError:
+        return False
 
 
 def _row(key: Key, blocks: tuple[list[float], ...], scale: int, at: list[int]) -> Array:
@@ -166,33 +173,34 @@ def _seeds(target: Target, long: bool) -> Iterator[Start]:
                     yield d, D, ([], [0.0] * min(target.limits[1], 3), *tail)
 
 
-def _neighbours(row: Array, offsets: list[int]) -> Iterator[Start]:
+def _neighbours(row: Array, offsets: list[int], k: int, wide: bool) -> Iterator[Start]:
+    """Vary the part that starts at block ``k``; ``wide`` adds pure AR and MA models."""
     values = row.tolist()
     d, D = int(values[DIFF]), int(values[SEASONAL_DIFF])
-    blocks = [
-        values[at : at + int(k)] for at, k in zip(offsets, values[:4], strict=False)
-    ]
-    for k in (0, 2):
-        ar, ma = blocks[k : k + 2]
-        # (change of the difference, AR block, MA block)
-        changes = [(0, ar[:-1], ma), (0, ar, ma[:-1]), (0, [*ar, 0.0], ma)]
-        changes.append((0, ar, [*ma, 0.0]))
-        if k == 0 or not (ar or ma):
-            changes.append((0, _with_root(ar), _with_root(ma, 0.6)))
-        if ar and ma:
-            changes.append((0, ar[:-1], ma[:-1]))
-        if ar:
-            changes.append((0, ar[:-1], [*ma, 0.0]))
-            if ar[0] > 0.4:
-                changes.append((1, [-x for x in ar[1:]], ma))
-        if ma:
-            changes.append((0, [*ar, 0.0], ma[:-1]))
-            if ma[0] > 0.4:
-                changes.append((-1, ar, [-x for x in ma[1:]]))
-        changes += [(-1, _with_root(ar), ma), (1, ar, _with_root(ma))]
-        for step, *pair in changes:
-            changed = (*blocks[:k], *pair, *blocks[k + 2 :])
-            yield d + step * (k == 0), D + step * (k == 2), changed
+    blocks = [values[at : at + int(values[i])] for i, at in enumerate(offsets[:4])]
+    ar, ma = blocks[k : k + 2]
+    # (change of the difference, AR block, MA block)
+    changes = [(0, ar[:-1], ma), (0, ar, ma[:-1]), (0, [*ar, 0.0], ma)]
+    changes.append((0, ar, [*ma, 0.0]))
+    if k == 0 or not (ar or ma):
+        changes.append((0, _with_root(ar), _with_root(ma, 0.6)))
+    if ar and ma:
+        changes.append((0, ar[:-1], ma[:-1]))
+    if ar:
+        changes.append((0, ar[:-1], [*ma, 0.0]))
+        if ar[0] > 0.4:
+            changes.append((1, [-x for x in ar[1:]], ma))
+    if ma:
+        changes.append((0, [*ar, 0.0], ma[:-1]))
+        if ma[0] > 0.4:
+            changes.append((-1, ar, [-x for x in ma[1:]]))
+    changes += [(-1, _with_root(ar), ma), (1, ar, _with_root(ma))]
+    if wide and d < 2:
+        changes += [(0, (ar + [0.0] * 3)[:order], []) for order in (2, 3)]
+        changes += [(0, [], (ma + [0.0] * 3)[:3])] * d
+    for step, *pair in changes:
+        changed = (*blocks[:k], *pair, *blocks[k + 2 :])
+        yield d + step * (k == 0), D + step * (k == 2), changed
 
 
 def _with_root(block: list[float], x: float = 0.75) -> list[float]:
@@ -209,24 +217,3 @@ def scale_evidence(target: Target, modes: list[Mode]) -> Array:
         rows[:, SCALE] = np.tile(range(n_scales), len(modes))
         Density(target).evaluate(rows)
     return rows[:, SCORE].reshape(-1, n_scales) + volumes[:, None]
-
-
-def make_library(target: Target, modes: list[Mode], evidence: Array) -> Library:
-    """Turn modes, with their log evidence on each scale, into proposals."""
-    sizes = np.array([len(mode.factor) for mode in modes])
-    factors = np.tile(np.eye(max(sizes.max(), 1)), (len(modes), 1, 1))
-    for factor, size, mode in zip(factors, sizes, modes, strict=True):
-        factor[:size, :size] = mode.factor / _WIDENING
-    heights = np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
-    heights += gammaln((_DF + sizes) / 2) - gammaln(_DF / 2)
-    heights -= sizes / 2 * np.log(_DF * np.pi)
-    weights = np.exp(_FLATTENING * (evidence - evidence.max()))
-
-    rows = np.array([mode.row for mode in modes])
-    places = rows[:, [DIFF, SEASONAL_DIFF, 0, 1, 2, 3]].astype(int)
-    keys = np.ravel_multi_index(tuple(places.T), target.model_prior.shape)
-    first = np.full(target.model_prior.size, -1, dtype=np.intc)
-    following = np.empty(len(modes), dtype=np.intc)
-    for entry in reversed(range(len(modes))):
-        following[entry], first[keys[entry]] = first[keys[entry]], entry
-    return Library(rows, factors, heights, weights / weights.sum(), first, following)

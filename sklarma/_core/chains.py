@@ -98,6 +98,7 @@ def run_chains(
     monitor: Callable[[], Mapping[str, Array]],
     run: RunLength,
     first_round: int,
+    adapt: Callable[[], None] | None = None,
 ) -> Convergence:
     """Advance all workers in rounds until every monitored quantity has mixed.
 
@@ -112,6 +113,8 @@ def run_chains(
         The target and the limit.
     first_round : int
         Steps before the first check.
+    adapt : callable, optional
+        Called between rounds, to improve the proposals.
     """
     stop = Event()
     done, goal = 0, min(first_round, run.max_iter)
@@ -137,6 +140,8 @@ def run_chains(
                 result = assess(monitor(), done, run.target_ess)
                 if not result.problem or done == run.max_iter:
                     return result
+                if adapt:
+                    adapt()
                 growth = 1.15 * run.target_ess / max(result.ess, 1)
                 goal = min(int(done * min(max(growth, 1.3), 2.5)) + 1, run.max_iter)
         finally:

@@ -1,0 +1,13 @@
+from .._core.records import Array
+from .density import Density
+
+class Mixture:
+    def __init__(
+        self,
+        density: Density,
+        low: int,
+        high: int,
+        modes: Array,
+        factors: Array,
+        weights: Array,
+    ) -> None: ...
