@@ -42,7 +42,7 @@ class PolynomialARMA(Forecaster):
         The arguments below matter only to the sampler.
     n_chains : int, default=4
         The number of chains.
-    max_iter : int, default=10000
+    max_iter : int, default=8000
         The most steps of each chain; a step is four moves.
     target_ess : float, default=400
         Sampling stops once the chains agree, and the degree, both orders, the
@@ -101,7 +101,7 @@ class PolynomialARMA(Forecaster):
         max_q: int = _DEFAULTS.q,
         selection: str = "rjmcmc",
         n_chains: int = 4,
-        max_iter: int = 10_000,
+        max_iter: int = 8000,
         target_ess: float = 400,
         n_jobs: int | None = None,
         random_state: Any = None,

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sklarma._core.chains import Convergence, RunLength, run_chains
+from sklarma._core.chains import Convergence, RunLength, assess, run_chains
 from sklarma._core.records import Array
 
 from .gauss_newton import ModelFit
@@ -18,6 +18,8 @@ from .terms import Order, Space
 _MOVES_A_STEP = 4
 _FIRST_ROUND = 400
 _WARM_UP = 0.2
+# Chains that have not mixed after this many steps are used to better the proposals.
+_TRIALS = (800, 1200)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,36 @@ class Proposals:
             parts += [at[m].coef, at[m].root.ravel() * np.sqrt(spare / max(n_rows, 3))]
             length += size * (size + 1)
         return cls(chance / chance.sum(), dof, offset, np.concatenate(parts))
+
+    def tuned(self, draws: Draws, sizes: Array) -> Proposals:
+        """Move the chances, centres and covariances toward those of earlier draws."""
+        share = np.bincount(draws.model.ravel(), minlength=len(sizes)) / draws.model.size
+        chance = self.chance + 3 * share
+        offset, dof = self.offset.copy(), self.dof.copy()
+        parts, length = [], 0
+        for m in np.flatnonzero(chance).tolist():
+            size = int(sizes[m])
+            seen = draws.coef(draws.model == m, size)
+            # Repeats of a draw say nothing about the spread.
+            worth = len(np.unique(seen[:, 0])) / 4
+            if self.chance[m]:
+                old = self.packed[self.offset[m] :][: size * (size + 1)]
+                centre, root = old[:size], old[size:].reshape(size, size)
+            elif worth > 2 * size:
+                centre, root = seen.mean(axis=0), np.diag(1 / (seen.std(axis=0) + 1e-9))
+            else:
+                chance[m] = 0
+                continue
+            if len(seen):
+                trust = worth / (worth + 2 * size)
+                centre = centre + trust * (seen.mean(axis=0) - centre)
+                z = (seen - centre) @ root.T
+                cov = trust * z.T @ z / len(z) + (1 - trust) * np.eye(size)
+                root = np.linalg.cholesky(np.linalg.inv(cov), upper=True) @ root
+            offset[m], dof[m] = length, 4 + size / 2
+            parts += [centre, root.ravel()]
+            length += size * (size + 1)
+        return Proposals(chance / chance.sum(), dof, offset, np.concatenate(parts))
 
 
 @dataclass(frozen=True)
@@ -137,5 +169,18 @@ def sample(
             "const": draws.packed[draws.offset],
         }
 
-    convergence = run_chains(workers, monitor, run, _FIRST_ROUND)
-    return _gather(workers), convergence
+    spent = 0
+    for trial in (*_TRIALS, run.max_iter):
+        left = run.max_iter - spent
+        steps = trial if left > 3 * trial else left
+        result = run_chains(workers, monitor, replace(run, max_iter=steps), _FIRST_ROUND)
+        draws = _gather(workers)
+        if not result.problem or steps == left:
+            break
+        # Draws made before the proposals change are dropped: the rest is a plain
+        # Markov chain.
+        spent, proposals = spent + steps, proposals.tuned(draws, sizes)
+        for worker in workers:
+            worker.chain.use(proposals)
+            worker.parts.clear()
+    return draws, assess(monitor(), spent + result.n_iter, run.target_ess)

@@ -2,9 +2,9 @@
 
 A polynomial says nothing outside the region that it was fitted on, and most
 explode there. So each side of a model is split into its best linear approximation
-and a remainder. The first is damped if it is explosive and applies everywhere;
-the second is held to the inputs and values that it had in training. Where the
-model was fitted, their sum is the polynomial itself.
+and a remainder. The first applies everywhere, though it stops being explosive
+beyond the data. The second keeps to the values that it had in training, and fades
+beyond the data. Where the model was fitted, their sum is the polynomial itself.
 """
 
 from __future__ import annotations
@@ -45,14 +45,15 @@ class Side(NamedTuple):
     degree: Array
     n_vars: Array
     linear: Array
+    held: Array
     coef: Array
     limits: Array
     basis: Array
     box: Array
 
-    def kernel(self, draws: Array) -> paths.Part:
-        """Return the kernel's view of some draws."""
-        return paths.Part(*(rows[draws] for rows in self[:5]), self.basis, self.box)
+    def take(self, draws: Array) -> Side:
+        """Return the side of some of the draws."""
+        return Side._make([*(rows[draws] for rows in self[:-2]), self.basis, self.box])
 
 
 @dataclass(frozen=True)
@@ -140,11 +141,12 @@ class PolynomialPredictor:
         )
 
     def _run(
-        self, X: Array, draw: Array, z: Array, weight: Array, noise: Array, state: Array
+        self, X: Array, draw: Array, z: Array, gain: Array, noise: Array, state: Array
     ) -> Array:
         """Call the kernel a block at a time, so that Ctrl-C is heard."""
         used, draw = np.unique(draw, return_inverse=True)
-        ar, ma, draw = self.ar.kernel(used), self.ma.kernel(used), draw.astype(np.intc)
+        ar, ma = paths.Part(*self.ar.take(used)), paths.Part(*self.ma.take(used))
+        draw = draw.astype(np.intc)
         regressors = self.coordinates.regressors(X)
         mean = np.empty(noise.shape)
         length = max(1, _BLOCK // len(draw))
@@ -153,7 +155,7 @@ class PolynomialPredictor:
             offset = self.fixed[used] @ regressors[rows].T
             shocks = np.ascontiguousarray(noise[:, rows])
             block = np.empty(shocks.shape)
-            paths.run(ar, ma, draw, offset, z[rows], weight[rows], shocks, state, block)
+            paths.run(ar, ma, draw, offset, z[rows], gain[rows], shocks, state, block)
             mean[:, rows] = block
         return mean
 
@@ -191,8 +193,8 @@ def start_predictor(
         coordinates,
         np.vstack([group.coef[:, :n_fixed] for group in groups]),
         sigma,
-        Side(*(part[:-1] for part in ar[:5]), ar.basis, ar.box),
-        Side(*(part[:-1] for part in ma[:5]), ma.basis, ma.box),
+        ar.take(np.arange(len(sigma))),
+        ma.take(np.arange(len(sigma))),
         (ar.linear[-1].copy(), ma.linear[-1].copy()),
         (float(np.nanmin(problem.y)), float(np.nanmax(problem.y))),
         np.tile(state, (len(sigma), 1)),
@@ -209,9 +211,9 @@ def _split(
     extreme = inputs[np.argsort(-(inputs**2).sum(axis=1))[: len(inputs) - len(even)]]
     sample = np.vstack([even, extreme[:_MAX_ROWS]])
     counts = [len(draws) for _, _, draws in parts]
-    linear = np.zeros((sum(counts), len(basis)))
+    linear, held = np.zeros((2, sum(counts), len(basis)))
     coef = np.zeros((sum(counts), max(1, *(draws.shape[1] for _, _, draws in parts))))
-    limits = np.zeros((sum(counts), 2))
+    limits = np.zeros((sum(counts), 3))
     for (degree, k, draws), end in zip(parts, np.cumsum(counts), strict=True):
         if k == 0:
             continue
@@ -219,13 +221,15 @@ def _split(
         centred = terms[: len(even)] - terms[: len(even)].mean(axis=0)
         moments = centred[:, :k].T @ centred / len(even)
         slopes = np.linalg.solve(moments[:, :k] + 1e-3 * np.eye(k), moments[:, k:])
-        best = (draws[:, :k] + draws[:, k:] @ slopes.T) @ basis[:k, :k]
+        implied, to_inputs = draws[:, k:] @ slopes.T, basis[:k, :k]
+        best = (draws[:, :k] + implied) @ to_inputs
         linear[rows, :k] = sign * without_growth(sign * best)
-        coef[rows, : draws.shape[1]] = draws
-        coef[rows, :k] -= linear[rows, :k] @ np.linalg.inv(basis[:k, :k])
-        rest = terms @ coef[rows, : draws.shape[1]].T
-        limits[rows] = np.column_stack([rest.min(axis=0), rest.max(axis=0)])
+        held[rows, :k] = (best - linear[rows, :k]) @ np.linalg.inv(to_inputs)
+        coef[rows, : draws.shape[1]] = np.hstack([-implied, draws[:, k:]])
+        rest = coef[rows, : draws.shape[1]] @ terms.T
+        middle = rest[:, : len(even)].mean(axis=1)
+        limits[rows] = np.column_stack([rest.min(axis=1), middle, rest.max(axis=1)])
     degrees, n_vars = (np.repeat([p[i] for p in parts], counts) for i in (0, 1))
     return Side(
-        degrees.astype(np.intc), n_vars.astype(np.intc), linear, coef, limits, basis, box
+        degrees.astype(np.intc), n_vars.astype(np.intc), linear, held, coef, limits, basis, box
     )

@@ -7,7 +7,7 @@ any units and any persistence, and keeps the normal equations well conditioned.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import factorial, prod
 
@@ -23,6 +23,8 @@ from .terms import Order, monomials, substitution
 FIXED, AR_LINEAR, AR_HIGHER, MA_LINEAR, MA_HIGHER = range(5)
 # Noise below this share of the series' spread is taken for rounding.
 _RESOLUTION = 1e-7
+# No row counts for more than a miss of this many standard deviations.
+_OUTLIER = 4.0
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ class Problem:
     y: Array
     X: Array
     weight: Array
+    gain: Array
     basis: Array
     box: Array
     prior: Prior
@@ -103,7 +106,25 @@ class Problem:
 
     def recursion(self) -> Recursion:
         """Return a kernel of the caller's own."""
-        return Recursion(self.y, self.X, self.weight, self.basis, *self.box)
+        return Recursion(self.y, self.X, self.weight, self.gain, self.basis, *self.box)
+
+    def robust(self) -> Problem:
+        """Weight down the rows that the pilot fit misses by far.
+
+        Under normal noise, hitting one outlier is worth any number of terms, and
+        a polynomial can hit anything.
+        """
+        squares = self.gain * self.pilot_shocks**2
+        seen = squares[squares > 0]
+        if not len(seen):
+            return self
+        # Huber's scale, kept from collapsing where most values are the same.
+        variance = seen.mean()
+        floor = variance / 100
+        for _ in range(30):
+            variance = max(np.minimum(seen, _OUTLIER**2 * variance).mean(), floor)
+        excess = np.maximum(squares / (_OUTLIER**2 * variance), 1)
+        return replace(self, weight=self.gain / excess)
 
     @property
     def scored(self) -> Array:
@@ -154,7 +175,7 @@ def standardise(y: Array, X: Array, n_lags: int) -> tuple[Problem, Coordinates]:
 
     pilot = without_growth((coef[:n_lags] @ basis)[None])[0]
     no_error = np.zeros((n_lags, n_lags))
-    weight = 1 / gap_variances(missing, pilot, np.empty(0), no_error)[0]
+    gain = 1 / gap_variances(missing, pilot, np.empty(0), no_error)[0]
     whitened = lagged(carried, np.union1d(rows, complete), n_lags) @ basis.T
     prior = Prior(
         dof=np.array([4.0, 4.0, 2.0, 4.0, 2.0]),
@@ -167,7 +188,7 @@ def standardise(y: Array, X: Array, n_lags: int) -> tuple[Problem, Coordinates]:
     basis = basis * noise
     scaling = Scaling(spread.center, spread.scale * noise)
     return (
-        Problem(z / noise, fixed, weight, basis, box, prior, shocks / noise),
+        Problem(z / noise, fixed, gain, gain, basis, box, prior, shocks / noise),
         Coordinates(scaling, x_scaling, x_basis, basis),
     )
 

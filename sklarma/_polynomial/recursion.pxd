@@ -2,7 +2,7 @@ from sklarma._polynomial.monomials cimport MAX_LAGS, MAX_TERMS, Monomials
 
 
 cdef class Recursion:
-    cdef const double[::1] y, weight, low, high
+    cdef const double[::1] y, weight, gain, low, high
     cdef const double[:, ::1] X, basis
     cdef double[::1] filled, shocks
     cdef unsigned char[::1] after_gap

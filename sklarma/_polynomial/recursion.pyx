@@ -42,9 +42,9 @@ cdef class Recursion:
 
     Coefficients are those of ``X``, then of the monomials of ``basis @ lags``, then
     of the monomials of past shocks. The first ``len(basis)`` rows are conditioned
-    on, with zero shocks. A missing value becomes its prediction. A residual enters
-    the sum of squares, and later rows, with its row's ``weight``. Nonlinear terms
-    see ``basis @ lags`` clipped to ``low`` and ``high``.
+    on, with zero shocks. A missing value becomes its prediction. A squared residual
+    counts with its row's ``weight``, and the shock is ``gain`` times the residual.
+    Nonlinear terms see ``basis @ lags`` clipped to ``low`` and ``high``.
     """
 
     def __init__(
@@ -52,19 +52,20 @@ cdef class Recursion:
         const double[::1] y,
         const double[:, ::1] X,
         const double[::1] weight,
+        const double[::1] gain,
         const double[:, ::1] basis,
         const double[::1] low,
         const double[::1] high,
     ):
         cdef Py_ssize_t t, n = y.shape[0]
         cdef int i, j, lags = basis.shape[0]
-        if X.shape[0] != n or weight.shape[0] != n or X.shape[1] < 1:
-            raise ValueError("X and weight need a row for each y, and X a column")
+        if not n == X.shape[0] == weight.shape[0] == gain.shape[0] or X.shape[1] < 1:
+            raise ValueError("X, weight and gain need a row for each y, and X a column")
         if not lags == basis.shape[1] == low.shape[0] == high.shape[0]:
             raise ValueError("basis must be square, and low and high of its size")
         if lags > MAX_LAGS or lags > n or np.isnan(y[:lags]).any():
             raise ValueError(f"y must start with len(basis) <= {MAX_LAGS} values")
-        self.y, self.X, self.weight = y, X, weight
+        self.y, self.X, self.weight, self.gain = y, X, weight, gain
         self.basis, self.low, self.high = basis, low, high
         self.n_fixed, self.n_lags = X.shape[1], lags
         self.n_scored = n - lags - np.count_nonzero(np.isnan(y))
@@ -129,7 +130,7 @@ cdef class Recursion:
             self.filled[t] = mean
             return 0
         x = self.y[t] - mean
-        self.shocks[MAX_LAGS + t] = self.weight[t] * x
+        self.shocks[MAX_LAGS + t] = self.gain[t] * x
         return x
 
     cdef double evaluate(self, const double* coef) noexcept nogil:
@@ -165,7 +166,7 @@ cdef class Recursion:
         for j in range(self.ma.n_vars):
             s = t - 1 - j
             if s >= self.n_lags and not isnan(self.y[s]):
-                factor = -self.weight[s] * (b[j] + slope[j])
+                factor = -self.gain[s] * (b[j] + slope[j])
                 earlier = &past[s & last, 0]
                 for k in range(size):
                     row[k] += factor * earlier[k]

@@ -55,9 +55,9 @@ cdef class Chain:
 
     def __init__(
         self, Recursion recursion not None, space, prior, proposals, int start,
-        generator, shares=(0.6, 0.15),
+        generator, shares=(0.55, 0.1),
     ):
-        cdef int m, k, size
+        cdef int m, size
         self.recursion, self.generator = recursion, generator
         self.rng = bit_state(generator)
         self.orders, self.index = space.orders, space.index
@@ -65,32 +65,24 @@ cdef class Chain:
         self.group_dof, self.group_scale = prior.dof, prior.scale
         self.lag_scale = prior.lag_scale
         self.noise_shape, self.noise_rate = prior.noise_shape, prior.noise_rate
-        self.chance, self.dof = proposals.chance, proposals.dof
-        self.offset, self.packed = proposals.offset, proposals.packed
         self.jump_share, self.resize_share = shares
         cdef int n = self.orders.shape[0]
         if not (
-            n == self.log_model_prior.shape[0] == self.chance.shape[0]
-            and n == self.dof.shape[0] == self.offset.shape[0]
+            n == self.log_model_prior.shape[0]
             and self.orders.shape[1] == 3
             and np.max(self.index) < n
             and self.group_dof.shape[0] == self.group_scale.shape[0] == N_GROUPS
             and self.lag_scale.shape[0] == recursion.n_lags
         ):
-            raise ValueError("space, prior and proposals disagree in shape")
-        if not (0 <= start < n and self.chance[start] > 0):
-            raise ValueError("start must be a model that has a proposal")
-        self.cumulative = np.cumsum(self.chance)
-        self.sizes, self.log_det = np.zeros(n, dtype=np.intc), np.zeros(n)
+            raise ValueError("space, prior and recursion disagree in shape")
+        self.sizes = np.zeros(n, dtype=np.intc)
         for m in range(n):
             if not self._select(m):
                 raise ValueError(f"model {m} is out of range")
-            size = self.sizes[m] = recursion.size
-            if self.chance[m] > 0:
-                if not 0 <= self.offset[m] <= self.packed.shape[0] - size * (size + 1):
-                    raise ValueError(f"the proposal for model {m} is cut short")
-                for k in range(size):
-                    self.log_det[m] += log(self._root(m, k)[k])
+            self.sizes[m] = recursion.size
+        self.use(proposals)
+        if not (0 <= start < n and self.chance[start] > 0):
+            raise ValueError("start must be a model that has a proposal")
         size = np.max(self.sizes)
         self.coef, self.new_coef, self.z, self.scale = np.zeros((4, size))
         self.group, self.shared = np.zeros((2, size), dtype=np.uint8)
@@ -101,6 +93,25 @@ cdef class Chain:
         if self.new_log_post == -INFINITY:
             raise ValueError("the recursion diverges at the start")
         self._take()
+
+    def use(self, proposals):
+        """Go on with other proposals."""
+        cdef int m, k
+        sizes = np.asarray(self.sizes)
+        chance, offset = proposals.chance, proposals.offset
+        if not sizes.shape == chance.shape == offset.shape == proposals.dof.shape:
+            raise ValueError("proposals need an entry for each model")
+        if not (chance.min() >= 0 and chance.max() > 0):
+            raise ValueError("proposals need chances that can be drawn from")
+        ends = (offset + sizes * (sizes + 1))[chance > 0]
+        if offset.min() < 0 or ends.max() > len(proposals.packed):
+            raise ValueError("a proposal is cut short")
+        self.chance, self.dof = chance, proposals.dof
+        self.offset, self.packed = offset, proposals.packed
+        self.cumulative, self.log_det = np.cumsum(chance), np.zeros(len(chance))
+        for m in np.flatnonzero(chance):
+            for k in range(self.sizes[m]):
+                self.log_det[m] += log(self._root(m, k)[k])
 
     cdef inline bint _select(self, int m) noexcept nogil:
         return self.recursion.select(
@@ -188,7 +199,8 @@ cdef class Chain:
     cdef void _take(self) noexcept nogil:
         self.model, self.squares = self.new_model, self.new_squares
         self.log_post = self.new_log_post
-        memcpy(&self.coef[0], &self.new_coef[0], self.sizes[self.model] * sizeof(double))
+        cdef size_t size = self.sizes[self.model]
+        memcpy(&self.coef[0], &self.new_coef[0], size * sizeof(double))
 
     cdef void _decide(self, double log_proposal_ratio) noexcept nogil:
         self._score()
@@ -291,7 +303,8 @@ cdef class Chain:
         """
         cdef Py_ssize_t i, n = models.shape[0]
         cdef int k
-        cdef double pick, shape = self.noise_shape + self.recursion.n_scored / 2.0
+        cdef double pick, rate
+        cdef double shape = self.noise_shape + self.recursion.n_scored / 2.0
         if sigma2.shape[0] != n or coef.shape[0] != n:
             raise ValueError("models, sigma2 and coef must be equally long")
         if coef.shape[1] < self.coef.shape[0]:
@@ -307,6 +320,7 @@ cdef class Chain:
                     else:
                         self._stay()
                 models[i] = self.model
-                sigma2[i] = (self.noise_rate + self.squares / 2) / gamma(self.rng, shape)
+                rate = self.noise_rate + self.squares / 2
+                sigma2[i] = rate / gamma(self.rng, shape)
                 for k in range(self.sizes[self.model]):
                     coef[i, k] = self.coef[k]

@@ -59,7 +59,7 @@ class Setup:
 
 def by_posterior(setup: Setup, run: RunLength, rng: np.random.Generator) -> Fit:
     """Sample models and coefficients; report the means in the most visited model."""
-    problem, space = setup.problem, setup.space
+    problem, space = setup.problem.robust(), setup.space
     fitter = Fitter(problem, None)
     draws, convergence = sample(problem, space, search(fitter, space), run, rng)
     orders = OrderTable.from_draws(space.orders[draws.model.ravel()])
@@ -71,7 +71,13 @@ def by_posterior(setup: Setup, run: RunLength, rng: np.random.Generator) -> Fit:
     middle = int(np.argsort(best.sigma2)[len(best.sigma2) // 2])
     typical = fitter.recursion.sum_squares(order, best.coef[middle])
     if fitter.misfit(squares) > fitter.misfit(typical) + 5:
-        point = point._replace(coef=best.coef[middle][None])
+        point, squares = point._replace(coef=best.coef[middle][None]), typical
+    # Outliers had little say in the coefficients, but they are part of the noise.
+    floor = 2 * problem.prior.noise_rate
+    whole = setup.problem.recursion().sum_squares(order, point.coef[0])
+    inflation = (whole + floor) / (squares + floor)
+    draws = replace(draws, sigma2=inflation * draws.sigma2)
+    best, point = (g._replace(sigma2=inflation * g.sigma2) for g in (best, point))
     with np.errstate(over="ignore", invalid="ignore"):
         params = Estimates.from_draws(
             setup.names(order), setup.to_user(best), setup.to_user(point)[0]
