@@ -9,10 +9,7 @@ from sklearn.exceptions import NotFittedError
 
 from .records import Array, Fit
 from .state import State
-
-# Raise this with any change to what a fitted estimator holds, and upgrade older
-# states in __setstate__.
-FORMAT_VERSION = 1
+from .stored import stamped, upgraded
 
 
 class Fitted(BaseEstimator):
@@ -32,17 +29,12 @@ class Fitted(BaseEstimator):
         return [name for name in super().__dir__() if hasattr(self, name)]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_format_version": FORMAT_VERSION}
+        return stamped(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_format_version")
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"This model was stored in format {version} by a later sklarma; this "
-                f"one reads formats up to {FORMAT_VERSION}. Upgrade sklarma."
-            )
-        vars(self).update(state)
+        # An argument that was added after the model was stored has its default.
+        defaults = getattr(type(self).__init__, "__kwdefaults__", None) or {}
+        vars(self).update(defaults | upgraded(type(self), state))
 
     @property
     def _state(self) -> State:

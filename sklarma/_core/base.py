@@ -13,14 +13,21 @@ from .attributes import Fitted
 from .checks import check_int, make_rng, warn
 from .clock import MAX_STEPS, is_dated
 from .forecast import Forecast
-from .inputs import no_regressors, read_regressors, read_rows, read_table, timeline
+from .inputs import (
+    Table,
+    aligned,
+    no_regressors,
+    read_regressors,
+    read_rows,
+    read_table,
+)
 from .layout import spread
 from .overlay import Overlay, Patterns, Watch, find_patterns
 from .records import Array, Data, Filtered, Fit
 from .state import History, Span, State
 from .training import Grid, exact_fit, first_grid, next_grid, updated
 
-MAX_SIMULATED = 10**9
+MAX_SIMULATED = 10**8
 
 
 class Forecaster(RegressorMixin, Fitted):
@@ -156,9 +163,13 @@ class Forecaster(RegressorMixin, Fitted):
         state = self._state
         if X is None:
             raise ValueError("X is None: pass timeline(y), or call forecast(steps).")
-        table = read_regressors(X)
-        values = state.layout.regressors(table, self._name)
-        ahead = state.clock.locate(table.index, len(values), "X") - state.clock.n
+        mean, std = self._predict(state, read_regressors(X), return_std)
+        return (mean, std) if return_std else mean
+
+    def _predict(self, state: State, X: Table, with_std: bool) -> tuple[Array, Array]:
+        values = state.layout.regressors(X, self._name)
+        clock = state.clock.settled(X.index)
+        ahead = clock.locate(X.index, len(values), "X") - clock.n
         mean, std = np.zeros((2, len(values), state.layout.n_series))
         if (past := ahead < 0).any():
             mean[past], std[past] = _fitted_at(state.history.whole, ahead[past])
@@ -168,10 +179,9 @@ class Forecaster(RegressorMixin, Fitted):
             count = int(steps[-1]) + 1
             law = self._predictor.forecast(spread(values[rows], steps, count, last))
             mean[rows] = law.mean.reshape(count, -1)[steps]
-            if return_std:
+            if with_std:
                 std[rows] = law.std.reshape(count, -1)[steps]
-        shape = state.layout.shape
-        return (shape(mean), shape(std)) if return_std else shape(mean)
+        return state.layout.shape(mean), state.layout.shape(std)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of `predict`, over the rows where ``y`` is observed.
@@ -189,7 +199,10 @@ class Forecaster(RegressorMixin, Fitted):
         -------
         float
         """
-        predicted = self.predict(timeline(y) if X is None else X)
+        state, truth = self._state, read_table(y, "y")
+        rows = len(state.layout.series(truth))
+        table = no_regressors(rows) if X is None else read_regressors(X)
+        predicted, _ = self._predict(state, aligned(table, truth), False)
         return observed_r2(y, predicted, sample_weight)
 
     def forecast(self, steps: int = 1, X: Any = None) -> Any:
@@ -249,7 +262,8 @@ class Forecaster(RegressorMixin, Fitted):
         ndarray of shape (n_paths, steps) or (n_paths, steps, n_series)
         """
         future = self._future(steps, X)
-        n_paths = check_int("n_paths", n_paths, 1, MAX_SIMULATED // len(future))
+        size = len(future) * self._state.layout.n_series
+        n_paths = check_int("n_paths", n_paths, 1, MAX_SIMULATED // size)
         if random_state is None:
             own = getattr(self, "random_state", None)
             random_state = own if isinstance(own, int | np.integer) else 0
@@ -259,12 +273,12 @@ class Forecaster(RegressorMixin, Fitted):
     def _future(self, steps: int, X: Any) -> Array:
         clock, layout = self._state.clock, self._state.layout
         steps = check_int("steps", steps, 1, MAX_STEPS)
-        table = no_regressors(steps) if X is None else read_regressors(X)
+        table = no_regressors(steps) if X is None else read_regressors(X, flat=True)
         values = layout.regressors(table, self._name)
         if len(values) != steps:
             raise ValueError(f"X has {len(values)} rows, but steps is {steps}.")
         if clock.dated and is_dated(table.index):
-            ahead = clock.locate(table.index, steps, "X") - clock.n
+            ahead = clock.settled(table.index).locate(table.index, steps, "X") - clock.n
             if ahead.min() != 0 or ahead.max() != steps - 1:
                 raise ValueError(
                     f"X must have the dates of the next {steps} steps, from "

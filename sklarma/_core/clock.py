@@ -11,13 +11,26 @@ import numpy as np
 import pandas as pd
 
 from .checks import warn
-from .frequency import common_step, fixed_length, infer_frequency, natural_periods
+from .frequency import (
+    common_step,
+    fixed_length,
+    infer_frequency,
+    natural_periods,
+    wall_times,
+    working_days,
+)
 from .records import Array
+from .stored import from_plain, to_plain
 
 MAX_STEPS = 1_000_000
+# It takes a sixth date to tell business days from days.
+_GUESSED_ROWS = 5
 
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE_TEXT = re.compile(
-    r"\d{4}[-/. ]?(\d\d?\b|[QMW]\d)|\d\d?[-/.]\d|[A-Z][a-z]{2}\W*\d"
+    r"\s*(\d{4}[-/. ]?(\d\d?(\b|T)|[QMW]\d)|(19|20)\d\d(\d{4})?$|\d\d?[-/.]\d\d?[-/.]\d"
+    rf"|\d\d?[-/.]\d{{4}}|Q[1-4]\W*\d\d|{_MONTH}\W*\d|\d+\W*{_MONTH})",
+    re.IGNORECASE,
 )
 
 
@@ -28,10 +41,10 @@ def is_dated(index: pd.Index | None) -> bool:
 
 def read_index(index: pd.Index, name: str) -> pd.Index:
     """Turn date objects into a DatetimeIndex; refuse missing and repeated dates."""
-    if index.dtype == object and len(index) and isinstance(index[0], datetime.date):
-        zone = getattr(index[0], "tzinfo", None)
-        dates = pd.DatetimeIndex(pd.to_datetime(index, utc=zone is not None))
-        index = dates if zone is None else dates.tz_convert(zone)
+    if isinstance(index, pd.CategoricalIndex) and is_dated(index.categories):
+        index = index.astype(index.categories.dtype)
+    if index.dtype == object and len(index):
+        index = _from_objects(index, name)
     elif isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind == "M":
         index = pd.DatetimeIndex(index.to_list(), name=index.name)
     if is_dated(index):
@@ -44,13 +57,28 @@ def read_index(index: pd.Index, name: str) -> pd.Index:
     return index
 
 
+def _from_objects(index: pd.Index, name: str) -> pd.Index:
+    first = index[0]
+    if not isinstance(first, datetime.date | pd.Period):
+        return index
+    zone = getattr(first, "tzinfo", None)
+    try:
+        if isinstance(first, pd.Period):
+            return pd.PeriodIndex(index)
+        dates = pd.DatetimeIndex(pd.to_datetime(index, utc=zone is not None))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"The index of {name} is not all dates: {error}") from None
+    return dates if zone is None else dates.tz_convert(zone)
+
+
 @dataclass(frozen=True)
 class Clock:
     """The ``n`` times seen so far: ``first``, then one every ``step``.
 
     ``first`` is an integer, a Period, or a naive Timestamp: in ``zone``'s local time
-    if ``wall``, and otherwise in UTC. ``labels`` keeps an index that has no regular
-    step; the rows then count by position.
+    if ``wall``, and otherwise in UTC. ``labels`` are those of the latest rows, if the
+    index has no regular step; the rows then count by position. The step is ``guessed``
+    while a stream has brought too few dates to be sure of it.
     """
 
     n: int
@@ -60,18 +88,27 @@ class Clock:
     zone: Any = None
     wall: bool = False
     labels: pd.Index | None = None
+    guessed: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field: to_plain(value) for field, value in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({field: from_plain(value) for field, value in state.items()})
 
     @classmethod
-    def start(cls, index: pd.Index | None, n: int) -> tuple[Clock, Array]:
+    def start(
+        cls, index: pd.Index | None, n: int, *, stream: bool = False
+    ) -> tuple[Clock, Array]:
         """Return a clock for ``n`` rows, dates sorted, and the position of each."""
         if index is None:
             return cls(n), np.arange(n)
-        clock = _regular_clock(index)
-        if clock is None:
+        clock, positions = _lay_out(index)
+        if clock.labels is not None:
             _warn_by_position(index)
-            return cls(n, labels=index), np.arange(n)
-        positions = clock._positions(index, "The index")
-        return replace(clock, n=int(positions[-1]) + 1), positions
+        if stream and isinstance(index, pd.DatetimeIndex) and index.freq is None:
+            clock = replace(clock, guessed=clock.n <= _GUESSED_ROWS)
+        return clock, positions
 
     @property
     def dated(self) -> bool:
@@ -86,24 +123,51 @@ class Clock:
             return natural_periods(self.first.freq * every)
         return natural_periods(self.step) if self.dated else ()
 
-    def advanced(self, rows: int) -> Clock:
-        """Return the clock after ``rows`` more steps."""
-        return replace(self, n=self.n + rows, labels=None)
+    def advanced(
+        self, rows: int, index: pd.Index | None = None, *, forget: bool = False
+    ) -> Clock:
+        """Return the clock after ``rows`` more steps, which came with ``index``."""
+        n, labels = self.n + rows, None
+        guessed = self.guessed and n <= _GUESSED_ROWS
+        if self.labels is not None and _alike(self.labels, index):
+            labels = index if forget and not guessed else self.labels.append(index)
+        return replace(self, n=n, labels=labels, guessed=guessed)
 
     def settled(self, index: pd.Index | None) -> Clock:
-        """Find the step from later dates, if a single date was all there was."""
-        if self.n > 1 or not (is_dated(self.labels) and is_dated(index)):
+        """Return the clock that also suits later dates, if the past allows another."""
+        if not isinstance(index, pd.DatetimeIndex):
             return self
-        assert self.labels is not None
-        assert index is not None
-        if index[0] <= self.labels[0]:
+        if self.guessed:
+            return self._reconsidered(index)
+        if self.zone is None or not self._positions(index)[1].any():
             return self
-        return replace(Clock.start(self.labels.append(index), 0)[0], n=1)
+        # Dates on one side of a clock change do not show which time they follow.
+        ends = self.index(0, 1), self.index(self.n - 1, 1)
+        first = ends[0].tz_convert("UTC") if self.wall else ends[0]
+        other = replace(self, first=first.tz_localize(None)[0], wall=not self.wall)
+        agrees = other.index(self.n - 1, 1).equals(ends[1])
+        return other if agrees and not other._positions(index)[1].any() else self
+
+    def _reconsidered(self, index: pd.DatetimeIndex) -> Clock:
+        seen = self.index(0, self.n)
+        if not _alike(seen, index) or index.min() <= seen[-1]:
+            return self
+        dates = seen.append(index.sort_values())
+        clock, positions = _lay_out(dates)
+        if clock.dated and positions[self.n - 1] == self.n - 1:
+            return replace(clock, n=self.n, guessed=True)
+        if self.dated and not self._positions(index)[1].any():
+            return self
+        if self.dated or self.n == 1:
+            _warn_by_position(dates)
+        return Clock(self.n, labels=seen, guessed=True)
 
     def index(self, start: int, count: int) -> pd.Index:
         """Return the labels of ``count`` positions from ``start``."""
-        if self.labels is not None and start + count <= self.n:
-            return self.labels[start : start + count]
+        if self.labels is not None:
+            back = start - self.n + len(self.labels)
+            if back >= 0 and start + count <= self.n:
+                return self.labels[back : back + count]
         if not self.dated:
             first = self.first + start * self.step
             stop = first + count * self.step
@@ -117,36 +181,19 @@ class Clock:
         if self.zone is None:
             return dates
         if self.wall:
-            summer = np.ones(count, dtype=bool)
-            dates = dates.tz_localize(
-                self.zone, ambiguous=summer, nonexistent="shift_forward"
-            )
+            dates = _localized(dates, self.zone)
         else:
             dates = dates.tz_localize("UTC").tz_convert(self.zone)
         try:
             return pd.DatetimeIndex(dates, freq=self.step)
-        except ValueError:  # a clock change that pandas counts otherwise
+        except Exception:  # a clock change that pandas counts otherwise; pytz's errors
             return dates
 
     def locate(self, index: pd.Index | None, rows: int, name: str) -> Array:
         """Return the position that each row stands for."""
-        positions = np.arange(self.n, self.n + rows)
-        if index is None:
-            return positions
-        if is_dated(index):
-            if self.dated:
-                positions = self._positions(index, name)
-            elif is_dated(self.labels):
-                positions = self._among_labels(index)
-        elif index.dtype.kind in "iu" and not self.dated and self.labels is None:
-            offsets = index.to_numpy(np.int64) - self.first
-            later = offsets[0] > (self.n - 1) * self.step
-            if (
-                later
-                and (np.diff(offsets) > 0).all()
-                and not (offsets % self.step).any()
-            ):
-                positions = offsets // self.step
+        positions = None if index is None else self._located(index, name)
+        if index is None or positions is None:
+            return np.arange(self.n, self.n + rows)
         if positions.min() < 0:
             raise ValueError(
                 f"{name} has a row for {index[np.argmin(positions)]}, before the "
@@ -160,62 +207,142 @@ class Clock:
             )
         return positions
 
-    def _among_labels(self, index: pd.Index) -> Array:
-        assert self.labels is not None
-        positions = self.labels.get_indexer(index)
-        new = positions < 0
-        positions[new] = self.n + index[new].argsort().argsort()
-        if index.dtype == self.labels.dtype:
-            positions[index < self.labels[0]] = -1
-        return positions
-
-    def _naive_dates(self, start: int, count: int) -> pd.DatetimeIndex:
-        if type(self.step) is pd.DateOffset:
-            # Each from the first date, or the 30th would stay the 28th after February.
-            steps = range(start, start + count)
-            return pd.DatetimeIndex([self.first + self.step * k for k in steps])
-        first = self.first + self.step * start if start else self.first
-        return pd.date_range(first, periods=count, freq=self.step, unit=self.first.unit)
-
-    def _positions(self, index: pd.Index, name: str) -> Array:
+    def _located(self, index: pd.Index, name: str) -> Array | None:
+        """Return the positions that an index gives, or None if it gives none."""
+        if self.labels is not None:
+            dates = is_dated(index) and _alike(self.labels, index)
+            return self._among_labels(index) if dates else None
         if not self.dated:
-            return (index.to_numpy(np.int64) - self.first) // self.step
-        if isinstance(self.first, pd.Period):
-            if isinstance(index, pd.DatetimeIndex):
-                index = index.tz_localize(None).to_period(self.first.freq)
-            positions, rest = np.divmod(index.asi8 - self.first.ordinal, self.step)
-            off_grid = (rest != 0) | (index.freq != self.first.freq)
-        elif isinstance(index, pd.PeriodIndex):
+            if index.dtype.kind not in "iu" or index.hasnans:
+                return None
+            positions, off_grid = self._positions(index)
+            later = positions.min() >= self.n and index.is_unique
+            return positions if later and not off_grid.any() else None
+        if not is_dated(index):
+            _warn_by_position(index)
+            return None
+        if isinstance(index, pd.PeriodIndex) and not isinstance(self.first, pd.Period):
             raise ValueError(f"{name} has periods, but the model was fitted on dates.")
-        else:
-            positions, off_grid = self._date_positions(index)
+        positions, off_grid = self._positions(index)
         if off_grid.any():
             row = np.argmax(off_grid)
             raise ValueError(
                 f"{name} has {index[row]} in row {row}, which is not a whole number "
-                f"of steps from {self.index(0, 1)[0]}, the first training date."
+                f"of steps from the training dates: the next two are "
+                f"{' and '.join(map(str, self.index(self.n, 2)))}."
+            )
+        if isinstance(self.first, pd.Period) and len(np.unique(positions)) < len(index):
+            row = np.argmax(pd.Index(positions).duplicated())
+            raise ValueError(
+                f"{name} has a repeated period in row {row}: {index[row]}."
             )
         return positions
 
-    def _date_positions(self, index: pd.DatetimeIndex) -> tuple[Array, Array]:
+    def _among_labels(self, index: pd.Index) -> Array:
+        assert self.labels is not None
+        # A date between two rows has the same past as the later one.
+        labels, dates = self.labels, index
+        if isinstance(index, pd.DatetimeIndex):
+            labels, dates = labels.values, index.values
+        positions = labels.searchsorted(dates) + self.n - len(labels)
+        new = positions == self.n
+        positions[new] += dates[new].argsort().argsort()
+        positions[dates < labels[0]] = -1
+        return positions
+
+    def _naive_dates(self, start: int, count: int) -> pd.DatetimeIndex:
+        try:
+            return _date_range(self.first, self.step, start, count)
+        except (OverflowError, ValueError):
+            if self.first.unit != "ns":
+                raise
+        # Nanoseconds end in 2262.
+        return _date_range(self.first.as_unit("us"), self.step, start, count)
+
+    def _positions(self, index: pd.Index) -> tuple[Array, Array]:
+        """Return the position of each label, and whether it is off the grid."""
+        if not self.dated:
+            positions, rest = np.divmod(
+                index.to_numpy(np.int64) - self.first, self.step
+            )
+            return positions, rest != 0
+        if isinstance(self.first, pd.Period):
+            if isinstance(index, pd.DatetimeIndex):
+                index = index.tz_localize(None).to_period(self.first.freq)
+            positions, rest = np.divmod(index.asi8 - self.first.ordinal, self.step)
+            return positions, (rest != 0) | (index.freq != self.first.freq)
         if self.zone is not None:
             if index.tz is None:
-                index = index.tz_localize(self.zone)
+                index = _localized(index, self.zone)
             index = index.tz_convert(self.zone if self.wall else "UTC")
-        dates = index if index.tz is None else index.tz_localize(None)
+        return self._date_positions(wall_times(index))
+
+    def _date_positions(self, dates: pd.DatetimeIndex) -> tuple[Array, Array]:
+        times, first = dates.to_numpy(), self.first.to_datetime64()
         if (length := fixed_length(self.step)) is not None:
-            elapsed = dates.to_numpy() - self.first.to_datetime64()
-            positions, rest = np.divmod(elapsed, length.to_timedelta64())
+            positions, rest = np.divmod(times - first, _coarsest(length))
             return positions, rest.astype(np.int64) != 0
+        if (calendar := working_days(self.step)) is not None:
+            days, day = times.astype("datetime64[D]"), first.astype("datetime64[D]")
+            on_grid = np.is_busday(days, busdaycal=calendar)
+            on_grid &= times - days == first - day
+            return np.busday_count(day, days, busdaycal=calendar), ~on_grid
         # Start from the end where possible, so that updates do not slow with age.
         start = max(self.n - 1, 0)
         anchor = self._naive_dates(start, 1)[0]
         if dates.min() < anchor:
             start, anchor = 0, self.first
-        count = len(pd.date_range(anchor, dates.max(), freq=self.step)) + 1
-        found = self._naive_dates(start, count).get_indexer(dates)
-        before = dates < self.first
-        return np.where(before, -1, found + start), (found < 0) & ~before
+        grid = self._naive_dates(start, len(dates) + 1)
+        while grid[-1] < dates.max():
+            grid = self._naive_dates(start, 2 * len(grid))
+        # In the grid's unit, since its far end may not fit a finer one.
+        found = grid.to_numpy().searchsorted(times.astype(grid.dtype))
+        before = np.asarray(dates < self.first)
+        off_grid = (grid[found] != dates) & ~before
+        return np.where(before, -1, found + start), off_grid
+
+
+def _date_range(first: Any, step: Any, start: int, count: int) -> pd.DatetimeIndex:
+    if type(step) is pd.DateOffset:
+        # Each from the first date, or the 30th would stay the 28th after February.
+        dates = [first + step * k for k in range(start, start + count)]
+        return pd.DatetimeIndex(dates, dtype=f"datetime64[{first.unit}]")
+    begin = first + step * start if start else first
+    return pd.date_range(begin, periods=count, freq=step, unit=first.unit)
+
+
+def _coarsest(length: pd.Timedelta) -> np.timedelta64:
+    """Return a length in seconds if it can be: nanoseconds span only 292 years."""
+    exact = length.to_timedelta64()
+    seconds = exact.astype("timedelta64[s]")
+    return seconds if seconds == exact else exact
+
+
+def _localized(dates: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    summer = np.ones(len(dates), dtype=bool)
+    return dates.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
+
+
+def _alike(labels: pd.Index, index: pd.Index | None) -> bool:
+    """Tell whether two indexes hold the same kind of label."""
+    if isinstance(labels, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
+        return str(labels.tz) == str(index.tz)
+    if index is None or labels.nlevels != index.nlevels:
+        return False
+    return bool(labels.dtype == index.dtype)
+
+
+def _lay_out(index: pd.Index) -> tuple[Clock, Array]:
+    """Put sorted labels on a grid, or else count them by position."""
+    clock, positions = _regular_clock(index), np.arange(len(index))
+    if clock is None:
+        return Clock(len(index), labels=index), positions
+    declared = isinstance(index, pd.DatetimeIndex) and index.freq is clock.step
+    if not (declared and index.tz is None):
+        positions, off_grid = clock._positions(index)
+        if off_grid.any() or (np.diff(positions) <= 0).any():
+            return Clock(len(index), labels=index), np.arange(len(index))
+    return replace(clock, n=int(positions[-1]) + 1), positions
 
 
 def _regular_clock(index: pd.Index) -> Clock | None:
@@ -223,11 +350,13 @@ def _regular_clock(index: pd.Index) -> Clock | None:
         step, wall = infer_frequency(index)
         if step is None:
             return None
-        first = index[0] if wall or index.tz is None else index[0].tz_convert("UTC")
-        return Clock(0, first.tz_localize(None), step, index.name, index.tz, wall)
+        first = index[:1] if wall or index.tz is None else index[:1].tz_convert("UTC")
+        return Clock(0, wall_times(first)[0], step, index.name, index.tz, wall)
     if isinstance(index, pd.PeriodIndex):
         step = common_step(index.asi8) if len(index) > 1 else index.freq.n
         return Clock(0, index[0], step, index.name) if step else None
+    if isinstance(index, pd.RangeIndex) and index.step > 0:
+        return Clock(0, index.start, index.step, index.name)
     if index.dtype.kind in "iu" and not index.hasnans:
         step = common_step(index.to_numpy(np.int64)) if len(index) > 1 else 1
         return Clock(0, int(index[0]), step, index.name) if step else None
@@ -237,6 +366,11 @@ def _regular_clock(index: pd.Index) -> Clock | None:
 def _warn_by_position(index: pd.Index) -> None:
     if is_dated(index) and len(index) > 1:
         warn("The dates have no regular step, so rows count by position.")
+    elif isinstance(index, pd.MultiIndex) and any(map(is_dated, index.levels)):
+        warn(
+            "The dates are one level of a MultiIndex, so rows count by position. Drop "
+            "the other levels, or use forecast_many if they tell series apart."
+        )
     elif isinstance(index[0], str) and _DATE_TEXT.match(index[0]):
         warn(
             "The index holds dates left as text, so rows count by position. Convert "

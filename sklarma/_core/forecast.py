@@ -111,7 +111,8 @@ class Forecast:
         steps = len(self._index)
         values = np.column_stack([part.reshape(steps, -1)[:, endog] for part in parts])
         columns = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
-        return pd.DataFrame(values, self._index, pd.Index(columns, name=names[endog]))
+        index = self._index if self._layout.pandas else None
+        return pd.DataFrame(values, index, pd.Index(columns, name=names[endog]))
 
     def _bounds(self, alpha: float) -> Array:
         tail = check_real("alpha", alpha, 1e-12, 1) / 2

@@ -12,6 +12,7 @@ from .records import Array
 _DAY = pd.Timedelta(days=1)
 _YEAR = 365.25
 _MONTHS_IN = {"Month": 1, "Quarter": 3, "Year": 12}
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
 def common_step(ticks: Array) -> int | None:
@@ -31,6 +32,24 @@ def fixed_length(freq: Any) -> pd.Timedelta | None:
     return pd.Timedelta(freq) if isinstance(freq, offsets.Tick) else None
 
 
+def working_days(freq: Any) -> np.busdaycalendar | None:
+    """Return the calendar of a step of one business day."""
+    if isinstance(freq, offsets.BusinessDay) and freq.n == 1 and not freq.offset:
+        return freq.calendar or np.busdaycalendar()
+    return None
+
+
+def wall_times(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return naive local times, in which each day's first instant is midnight."""
+    if index.tz is None:
+        return index
+    wall = index.tz_localize(None)
+    # Some countries change their clocks at midnight: that day starts at one.
+    before = (index - pd.Timedelta(seconds=1)).tz_localize(None)
+    skipped = (wall.hour == 1) & (before.hour == 23)
+    return wall.where(~skipped, wall.normalize()) if skipped.any() else wall
+
+
 def infer_frequency(index: pd.DatetimeIndex) -> tuple[Any, bool]:
     """Return the step of sorted dates, and whether it runs on the wall clock.
 
@@ -38,29 +57,35 @@ def infer_frequency(index: pd.DatetimeIndex) -> tuple[Any, bool]:
     through a clock change; shorter ones follow elapsed time if the dates do.
     """
     freq = index.freq
-    if freq is None and len(index) > 2 and (name := index.inferred_freq):
-        freq = to_offset(name)
-    if freq is not None:
-        length = fixed_length(freq)
-        # pandas calls 24 elapsed hours a day too, and those move the wall clock.
-        if length is None or (length >= _DAY and _same_time_of_day(index)):
-            return freq, True
-        return freq, False
-    if len(index) < 2:
+    if len(index) > 1 and (freq is None or type(freq) is pd.DateOffset):
+        return _from_dates(index)
+    if freq is None:
         return None, False
-    wall = index.tz_localize(None)
+    freq = freq * -1 if freq.n < 0 else freq
+    length = fixed_length(freq)
+    if length is None:
+        return freq, True
+    # pandas calls 24 elapsed hours a day too, and those move the wall clock.
+    return freq, length >= _DAY and _same_time_of_day(wall_times(index))
+
+
+def _from_dates(index: pd.DatetimeIndex) -> tuple[Any, bool]:
+    wall = wall_times(index)
     if _same_time_of_day(wall):
-        return _monthly(wall) or _daily(wall), True
+        # Months first: three of 31 days are not a step of 31 days.
+        return _monthly(wall) or _daily(wall) or _within_months(wall), True
+    if freq := _business_hours(wall):
+        return freq, True
     for dates, on_wall in ((index, False), (wall, True)):
         if step := common_step(dates.asi8):
             return to_offset(pd.Timedelta(step, unit=index.unit)), on_wall
     return None, False
 
 
-def _same_time_of_day(index: pd.DatetimeIndex) -> bool:
-    wall = index.tz_localize(None).to_numpy()
-    time = wall - wall.astype("datetime64[D]")
-    return bool((time == time[0]).all())
+def _same_time_of_day(wall: pd.DatetimeIndex) -> bool:
+    times = wall.to_numpy()
+    times = times - times.astype("datetime64[D]")
+    return bool((times == times[0]).all())
 
 
 def _monthly(wall: pd.DatetimeIndex) -> Any:
@@ -68,8 +93,8 @@ def _monthly(wall: pd.DatetimeIndex) -> Any:
     if months is None:
         return None
     month = wall[0].month
-    for edge in ("Begin", "End"):
-        for business in ("", "B"):
+    for business in ("", "B"):
+        for edge in ("Begin", "End"):
             if months % 12 == 0:
                 freq = getattr(offsets, f"{business}Year{edge}")(
                     months // 12, month=month
@@ -82,17 +107,57 @@ def _monthly(wall: pd.DatetimeIndex) -> Any:
                 freq = getattr(offsets, f"{business}Month{edge}")(months)
             if all(map(freq.is_on_offset, wall)):
                 return freq
-    same_day = wall.day == np.minimum(wall[0].day, wall.days_in_month)
-    return pd.DateOffset(months=months) if same_day.all() else None
+    day = int(wall.day.max())
+    if not (wall.day == np.minimum(day, wall.days_in_month)).all():
+        return None
+    return pd.DateOffset(months=months, day=day)
+
+
+def _within_months(wall: pd.DatetimeIndex) -> Any:
+    """Find steps such as each first Friday, or the 1st and the 15th."""
+    months = wall.to_numpy().astype("datetime64[M]").astype(np.int64)
+    week, weekday = min((wall[0].day - 1) // 7, 3), wall[0].weekday()
+    if common_step(months) == 1:
+        steps = [
+            offsets.WeekOfMonth(week=week, weekday=weekday),
+            offsets.LastWeekOfMonth(weekday=weekday),
+        ]
+    elif common_step(2 * months + (wall.day.to_numpy() > wall.day.min())) == 1:
+        kinds = (offsets.SemiMonthBegin, offsets.SemiMonthEnd)
+        steps = [kind(day_of_month=day) for kind in kinds for day in (15, 16)]
+    else:
+        return None
+    return next((step for step in steps if all(map(step.is_on_offset, wall))), None)
+
+
+def _business_hours(wall: pd.DatetimeIndex) -> Any:
+    """Find hours that stop each night and each weekend."""
+    times = wall.to_numpy()
+    days, hours = times.astype("datetime64[D]"), times.astype("datetime64[h]")
+    if (times != hours).any() or not np.is_busday(days).all():
+        return None
+    hour = (hours - days).astype(int)
+    opens, closes = hour.min(), hour.max() + 1
+    ticks = np.busday_count(days[0], days) * (closes - opens) + hour
+    if closes > 23 or (days[-1] - days[0]).astype(int) < 7 or common_step(ticks) != 1:
+        return None
+    return offsets.BusinessHour(start=f"{opens:02}:00", end=f"{closes:02}:00")
 
 
 def _daily(wall: pd.DatetimeIndex) -> Any:
     days = wall.to_numpy().astype("datetime64[D]")
+    span = int((days[-1] - days[0]).astype(int))
     if np.is_busday(days).all():
         working = np.busday_count(days[0], days)
-        spans_weekend = working[-1] < (days[-1] - days[0]).astype(int)
-        if spans_weekend and common_step(working) == 1:
+        if working[-1] < span and common_step(working) == 1:
             return offsets.BusinessDay()
+    used = np.bincount(wall.day_of_week, minlength=7) > 0
+    # Other working weeks, once a closed day cannot be a few days skipped by chance.
+    if 1 < used.sum() < 7 and len(days) >= 4 * used.sum():
+        working = np.busday_count(days[0], days, used)
+        if common_step(working) == 1:
+            names = [name for name, on in zip(_WEEKDAYS, used, strict=True) if on]
+            return offsets.CustomBusinessDay(weekmask=" ".join(names))
     step = common_step(days.astype(np.int64))
     if step is None:
         return None
@@ -111,9 +176,15 @@ def natural_periods(freq: Any) -> tuple[float, ...]:
             periods = (daily, 7 * daily)
         else:
             periods = (7, _YEAR) if daily == 1 else (_YEAR * daily,)
-    elif name.endswith("BusinessDay") and freq.n == 1:
-        week = int(freq.calendar.weekmask.sum()) if freq.calendar else 5
+    elif (calendar := working_days(freq)) is not None:
+        week = int(calendar.weekmask.sum())
         periods = (week, _YEAR * week / 7)
+    elif name == "BusinessHour" and freq.n == 1:
+        shifts = zip(freq.start, freq.end, strict=True)
+        hours = sum(
+            (b.hour - a.hour) % 24 + (b.minute - a.minute) / 60 for a, b in shifts
+        )
+        periods = (hours, 5 * hours)
     elif name.startswith("SemiMonth"):
         periods = (24 / freq.n,)
     elif type(freq) is pd.DateOffset:

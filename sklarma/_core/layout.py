@@ -87,7 +87,7 @@ class Layout:
         if y.values.shape[1] != self.n_series:
             raise ValueError(
                 f"y has {y.values.shape[1]} column(s), but the model was fitted on "
-                f"{self.n_series}."
+                f"{self.n_series}." + " A single row must be 2-D too." * y.flat
             )
         if self.n_series > 1:
             _check_names("y", y.columns, self.y_columns)

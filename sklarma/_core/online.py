@@ -54,6 +54,6 @@ class OnlineForecaster(Forecaster):
             return self._begin(grid, self._start(grid.data(several)), None)
         state = self._state
         assert state.watch is not None
-        grid = next_grid(state, rows, self._name)
+        grid = next_grid(state, rows, self._name, forget=True)
         fit = self._learn(state.fit, grid.data(several, seasons=False))
         return self._keep(grid, fit, state.watch.extended(grid.y, grid.X))

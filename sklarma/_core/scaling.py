@@ -25,6 +25,11 @@ class Scaling:
         middle = np.where(seen, values, 0).sum(axis=0) / count * center
         spread = np.where(seen, values - middle, 0)
         scale = np.sqrt((spread * spread).sum(axis=0) / count)
+        # The mean of a constant is off by rounding, which is no spread to scale up.
+        if center and len(values):
+            top = np.fmax.reduce(values, axis=0)
+            flat = top == np.fmin.reduce(values, axis=0)
+            middle, scale = np.where(flat, top, middle)[()], np.where(flat, 0, scale)
         constant = np.where(middle == 0, 1.0, np.abs(middle))
         return cls(middle, np.where(scale > 0, scale, constant)[()])
 

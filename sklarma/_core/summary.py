@@ -13,6 +13,8 @@ from .attributes import Fitted
 
 _SHOWN_ORDERS = 5
 _TEXT = {"table_dec_above": "=", "table_dec_below": None, "colsep": "  "}
+# A notebook would otherwise typeset whatever lies between two dollar signs.
+_CLASSES = "simpletable tex2jax_ignore mathjax_ignore"
 
 Row = list[str]
 
@@ -31,7 +33,7 @@ class _Table(SimpleTable):
         self._rows, self._headers = rows, headers
 
     def as_html(self, **_: Any) -> str:
-        lines = [f'<table class="simpletable"><caption>{escape(self.title)}</caption>']
+        lines = [f'<table class="{_CLASSES}"><caption>{escape(self.title)}</caption>']
         if self._headers:
             cells = "".join(f"<th>{escape(cell)}</th>" for cell in self._headers)
             lines.append(f"<tr>{cells}</tr>")
@@ -64,6 +66,7 @@ def summarize(model: Fitted) -> Summary:
     order = f"({', '.join(model._order_names)})"
     facts = {
         "Series": ", ".join(state.layout.y_names),
+        **_sample(model),
         "Observations": fit.n_obs,
         f"Order {order}": model.order_,
         **fit.notes,
@@ -91,6 +94,14 @@ def summarize(model: Fitted) -> Summary:
     if fit.problem:
         summary.extra_txt = f"Not converged: {fit.problem}"
     return summary
+
+
+def _sample(model: Fitted) -> dict[str, str]:
+    clock = model._state.clock
+    if not clock.dated:
+        return {}
+    ends = clock.index(0, 1).append(clock.index(clock.n - 1, 1))
+    return {"Dates seen": " to ".join(ends.astype(str))}
 
 
 def _residual_tests(model: Fitted) -> list[Row]:

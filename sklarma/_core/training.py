@@ -10,7 +10,7 @@ from sklearn.exceptions import DataConversionWarning
 from .checks import warn
 from .clock import Clock
 from .distributions import LOG_2PI
-from .inputs import Rows
+from .inputs import Rows, check_size
 from .layout import Layout, spread, with_gaps
 from .overlay import Overlay, Patterns
 from .records import Array, Data, Estimates, Fit, OrderTable
@@ -51,8 +51,11 @@ def first_grid(rows: Rows, owner: str, *, multivariate: bool, whole: bool) -> Gr
         raise ValueError(
             f"y has {seen[j]} sample(s) that are not NaN{where}; at least 3 are needed."
         )
+    if whole:
+        check_size(y, "y")
+        check_size(rows.X, "X")
     layout = Layout.of(rows, multivariate=multivariate, prune=whole)
-    clock, positions = Clock.start(rows.index, len(y.values))
+    clock, positions = Clock.start(rows.index, len(y.values), stream=not whole)
     X = spread(layout.regressors(rows.X, owner), positions, clock.n)
     return Grid(with_gaps(y.values, positions, clock.n), X, clock, layout, positions)
 
@@ -64,7 +67,8 @@ def _check_width(rows: Rows, owner: str, multivariate: bool) -> None:
     if width > 1 and not multivariate:
         raise ValueError(
             f"y has {width} columns, but {owner} models one series. Use "
-            "MultiModelVARMA to model them together, or forecast_many for each alone."
+            "MultiModelVARMA to model them together, or forecast_many for each alone. "
+            "Regressors come first, as in fit(X, y)."
         )
     if width > MAX_SERIES:
         raise ValueError(
@@ -78,23 +82,27 @@ def _check_width(rows: Rows, owner: str, multivariate: bool) -> None:
         )
 
 
-def next_grid(state: State, rows: Rows, owner: str) -> Grid:
-    """Lay out rows that continue the data; the grid's clock is the one after them."""
+def next_grid(state: State, rows: Rows, owner: str, *, forget: bool = False) -> Grid:
+    """Lay out rows that continue the data; the grid's clock is the one after them.
+
+    With ``forget``, it need not label earlier rows any more.
+    """
     layout, clock = state.layout, state.clock.settled(rows.index)
     X, y = layout.regressors(rows.X, owner), layout.series(rows.y)
-    name = "y" if rows.X.index is None else "X"
+    name = "X" if rows.X.index is rows.index is not None else "y"
     positions = clock.locate(rows.index, len(y), name) - clock.n
-    if positions[0] < 0:
+    if positions.min() < 0:
         assert rows.index is not None
         raise ValueError(
             f"{name} starts at {rows.index[0]}, but must continue the data seen so "
             f"far, which end at {clock.index(clock.n - 1, 1)[0]}. Cross-validate with "
             "TimeSeriesSplit; fittedvalues_ has the predictions of earlier rows."
         )
-    count = int(positions[-1]) + 1
-    X = spread(X, positions, count, state.history.spans[-1].X[-1])
-    y = with_gaps(y, positions, count)
-    return Grid(y, X, clock.advanced(count), layout, positions)
+    order, count = positions.argsort(), int(positions.max()) + 1
+    X = spread(X[order], positions[order], count, state.history.spans[-1].X[-1])
+    y = with_gaps(y[order], positions[order], count)
+    clock = clock.advanced(count, rows.index, forget=forget)
+    return Grid(y, X, clock, layout, positions)
 
 
 def updated(state: State, grid: Grid, multivariate: bool) -> State:
