@@ -57,6 +57,13 @@ def check_order(name: str, value: Any, limit: int) -> tuple[int, int]:
     return check_int(name, value[0], 0, limit), check_int(name, value[1], 0, limit)
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """Return a switch such as ``verbose``, which may be an integer too."""
+    if not isinstance(value, int | np.integer | np.bool_):
+        raise ValueError(f"{name} must be a bool, got {value!r}.")
+    return bool(value)
+
+
 def check_jobs(n_jobs: Any) -> None:
     """Refuse an ``n_jobs`` that joblib would not understand."""
     if n_jobs is not None and (not is_int(n_jobs) or n_jobs == 0):
