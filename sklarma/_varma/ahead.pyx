@@ -18,7 +18,9 @@ cdef Index WORK = 50_000_000
 cdef class Ahead(Filters):
     """A view of a `BankState`, whose lags `project` moves on in place."""
 
-    def project(self, Index f, const double[:, ::1] X, double damping, bint keep_loadings):
+    def project(
+        self, Index f, const double[:, ::1] X, double damping, bint keep_loadings
+    ):
         """Return filter f's forecast, standardised, as the fields of `Projection`.
 
         The error of the coefficients enters to first order. From the second step

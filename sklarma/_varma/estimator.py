@@ -34,10 +34,10 @@ class MultiModelVARMA(OnlineForecaster):
     ----------
     max_p, max_q : int, default=3
         The largest AR and MA orders, at most 30. Every pair from ``(0, 0)`` is
-        tried. An order has probability 0 until the rows after its first ``p``
-        outnumber the coefficients of one equation.
+        tried. An order beyond ``(1, 0)`` has probability 0 until the rows after its
+        first ``p`` outnumber the coefficients of one equation.
     forgetting : float, default=1.0
-        The share of the past that each new row keeps, in (0, 1]. Below 1 the model
+        The share of the past that each new row keeps, in (0.1, 1]. Below 1 it
         remembers about ``1 / (1 - forgetting)`` rows, and follows changes of order,
         coefficients and noise.
     trend : {"c", "n"}, default="c"
@@ -117,7 +117,7 @@ class MultiModelVARMA(OnlineForecaster):
     def _check_params(self) -> None:
         check_int("max_p", self.max_p, 0, MAX_ORDER)
         check_int("max_q", self.max_q, 0, MAX_ORDER)
-        check_real("forgetting", self.forgetting, 0, 1, include_high=True)
+        check_real("forgetting", self.forgetting, 0.1, 1, include_high=True)
         check_choice("trend", self.trend, ("c", "n"))
         check_choice("prediction", self.prediction, ("weighted", "most_probable"))
 
@@ -144,10 +144,10 @@ class MultiModelVARMA(OnlineForecaster):
 
     def _fit(self, data: Data) -> Fit:
         fit = self._start(data)
-        terms = data.y.shape[1] * (self.max_p + self.max_q) + data.X.shape[1]
-        needed = terms + (self.trend == "c") + self.max_p + 1
+        assert isinstance(fit.predictor, BankPredictor)
+        needed = int(fit.predictor.state.least_rows.max())
         asked = (self.max_p, self.max_q) != (_DEFAULT_ORDER, _DEFAULT_ORDER)
-        if asked and self.max_p + self.max_q and data.n_observed < needed:
+        if asked and data.n_observed < needed:
             warn(
                 f"max_p={self.max_p} with max_q={self.max_q} needs {needed} rows, and "
                 f"there are {data.n_observed}. The largest orders are left out until "

@@ -33,14 +33,7 @@ cdef class Filters:
     cdef void regress(self, Index f) noexcept nogil
     cdef void widen(self, Index f) noexcept nogil
     cdef double compare(self, double* log_det) noexcept nogil
-    cdef void learn(self, Index f, bint first) noexcept nogil
-    cdef void adapt(self) noexcept nogil
     cdef void advance(self, Index f) noexcept nogil
     cdef void restart_if_lost(self, Index f) noexcept nogil
     cdef double _log_likelihood(self, Index f) noexcept nogil
-    cdef void _add(self, Index f, Index g, double weight) noexcept nogil
-    cdef void _tally(self, Index f, double keep) noexcept nogil
-    cdef void _adapt(self, Index f) noexcept nogil
-    cdef void _drop_residuals(self, Index f) noexcept nogil
-    cdef void _hold(self, Index f, Index i, double target) noexcept nogil
     cdef void _advance_covariance(self, Index f) noexcept nogil

@@ -1,8 +1,8 @@
 from sklarma._core.records import Array
 
-from .filters import Filters
+from .learner import Learner
 
-class Bank(Filters):
+class Bank(Learner):
     @property
     def best(self) -> int: ...
     @property

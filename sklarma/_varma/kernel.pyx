@@ -6,7 +6,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, lgamma, log, log1p, sqrt
 
 from sklarma._varma.columns cimport Column, record, standardise, variation
-from sklarma._varma.filters cimport Filters
+from sklarma._varma.learner cimport Learner
 from sklarma._varma.linalg cimport Index, flush
 
 # Under forgetting no order falls further behind than this, so each can come back.
@@ -17,22 +17,25 @@ cdef double LARGEST = 1e100
 cdef Index WORK = 50_000_000
 
 
-cdef class Bank(Filters):
+cdef class Bank(Learner):
     """A view of a `BankState`, whose arrays `run` changes in place."""
 
     cdef const double[::1] log_prior
     cdef double[::1] evidence, posterior, scores
+    cdef const long long[::1] least_rows
     cdef long long[::1] clock
     cdef double[:, ::1] means, variances
     cdef bint weighted
     cdef readonly Index best
 
     def __init__(self, state):
-        Filters.__init__(self, state)
+        Learner.__init__(self, state)
         self.log_prior, self.evidence = state.log_prior, state.evidence
         self.clock, self.weighted = state.clock, state.weighted
+        self.least_rows = state.least_rows
         if not (
             self.log_prior.shape[0] == self.evidence.shape[0] == self.n_filters
+            and self.least_rows.shape[0] == self.n_filters
             and self.clock.shape[0] == 2
         ):
             raise ValueError("The arrays of the state do not fit together.")
@@ -250,13 +253,13 @@ cdef class Bank(Filters):
                 self.evidence[f] = max(self.evidence[f], EVIDENCE_FLOOR)
 
     cdef void _weigh(self) noexcept nogil:
-        """Set the probabilities. An order must have learned more rows than terms."""
+        """Set the probabilities. An order with too few rows has none."""
         cdef Index f
         cdef double total = 0, top
         self.best = 0
         for f in range(self.n_filters):
             self.posterior[f] = self.log_prior[f] + self.evidence[f]
-            if f > 0 and self.clock[1] - self.orders[f, 0] <= self.size(f):
+            if f > 0 and self.clock[1] < self.least_rows[f]:
                 self.posterior[f] = -INFINITY
             if self.posterior[f] > self.posterior[self.best]:
                 self.best = f

@@ -142,7 +142,8 @@ class BankPredictor:
         if p and len(X) > 1:
             theta = ahead.describe(f)[0][:, -m * (p + q) :]
             radius = spectral_radius(theta[:, : m * p])
-            if radius > 1 and series[:, WEIGHT].max() * np.log(radius) < _EVIDENT_GROWTH:
+            memory = series[:, WEIGHT].max()
+            if radius > 1 and memory * np.log(radius) < _EVIDENT_GROWTH:
                 damping = 1 / radius
         return Projection(*ahead.project(f, X, damping, loadings))
 

@@ -12,8 +12,13 @@ from sklarma._core.records import Array
 ORIGIN, UNIT, SEEN, SCALED, WEIGHT = 0, 1, 2, 3, 6
 _COLUMN_FIELDS = 9
 
-# Log prior odds against each AR or MA coefficient.
-COEFFICIENT_PENALTY = 0.5
+# Log prior odds against each lag, for each series.
+LAG_PENALTY = 1.0
+# Prior precision of a lag's coefficient, for each series: the roots of a random
+# matrix grow with the square root of its side.
+LAG_PRECISION = 2.0
+# Prior mean of the coefficient of each series' own last value.
+PERSISTENCE = 0.8
 
 
 class BankState(NamedTuple):
@@ -27,6 +32,11 @@ class BankState(NamedTuple):
     ----------
     orders, log_prior : ndarray
         Each filter's ``(p, q)``, the smallest first, and its log prior weight.
+    least_rows : ndarray
+        How many rows the bank must have learned from before a filter counts.
+    lag_precision, persistence : ndarray of shape (filters, s), float
+        The prior of the lags' coefficients, for series in units of their noise: its
+        precisions, and its mean for a series' own last value. Other means are zero.
     centre, weighted : bool
         Whether there is a constant; whether predictions pool all the filters.
     forgetting : float
@@ -58,6 +68,9 @@ class BankState(NamedTuple):
 
     orders: Array
     log_prior: Array
+    least_rows: Array
+    lag_precision: Array
+    persistence: float
     centre: bool
     weighted: bool
     forgetting: float
@@ -126,14 +139,15 @@ def initial_state(
         unit = np.sqrt(np.diag(noise_cov))
         columns[:m, UNIT], columns[:m, SCALED] = unit, 1.0
         correlation = np.ascontiguousarray(noise_cov / unit / unit[:, None])
-    # The kernel sets the prior's strength as soon as it has seen some noise.
-    ridge = np.ones((n, 1, d))
-    ridge[:, :, :centre] = 0.01
-    factor = np.zeros((n, 1, d, d + m))
-    factor[:, :, np.arange(d), np.arange(d)] = ridge
+    factor, ridge = _prior_factor(orders, m, centre + k, d)
+    # Until the prior can be scaled, the constant must be free.
+    ridge[:, :, :centre] = factor[:, :, :centre, 0] = 0.01
     return BankState(
         orders=orders,
-        log_prior=-COEFFICIENT_PENALTY * m * m * orders.sum(axis=1),
+        log_prior=-LAG_PENALTY * m * orders.sum(axis=1),
+        least_rows=_least_rows(orders, m, centre + k),
+        lag_precision=np.full((n, s), LAG_PRECISION * max(m, 2)),
+        persistence=PERSISTENCE,
         centre=centre,
         weighted=weighted,
         forgetting=forgetting,
@@ -153,3 +167,26 @@ def initial_state(
         lag_cov=np.zeros((n, s, s)),
         uncertain=np.zeros(n, dtype=np.uint8),
     )
+
+
+def _prior_factor(orders: Array, m: int, n_fixed: int, d: int) -> tuple[Array, Array]:
+    """Return regressions that hold the prior mean, and their precisions of 1.
+
+    The kernel sets the prior's strength as soon as it has seen some noise.
+    """
+    factor = np.zeros((len(orders), 1, d, d + m))
+    factor[:, :, np.arange(d), np.arange(d)] = 1.0
+    with_ar = np.flatnonzero(orders[:, 0])[:, None]
+    own = n_fixed + np.arange(m)
+    factor[with_ar, 0, own, own + m * orders.sum(axis=1)[with_ar]] = PERSISTENCE
+    return factor, np.ones((len(orders), 1, d))
+
+
+def _least_rows(orders: Array, m: int, n_fixed: int) -> Array:
+    """Return the rows that each order needs: its lags, and more than its terms."""
+    rows = orders[:, 0] + n_fixed + m * orders.sum(axis=1) + 1
+    # The prior carries a first lag. Without one, a few rows of many wandering series
+    # would pass for white noise, with intervals far too narrow.
+    rows[(orders == (1, 0)).all(axis=1)] = n_fixed + 2
+    rows[0] = 0
+    return rows

@@ -1,0 +1,3 @@
+from .filters import Filters
+
+class Learner(Filters): ...
