@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.distributions import log_mean_exp
 from sklarma._core.polynomials import reflect_roots
 from sklarma._core.records import Array
 
@@ -77,7 +77,7 @@ class Evidence:
     def judge(self, vertices: Array) -> tuple[Array, float]:
         """Rate each vertex by itself, and the simplex by their average evidence."""
         scores = np.array([self._evaluate(vertex)[0] for vertex in vertices])
-        return scores, float(log_mean_exp(scores))
+        return scores, float(np.logaddexp.reduce(scores)) - log(len(scores))
 
     def _evaluate(self, ma: Array) -> tuple[float, Array]:
         key = ma.tobytes()

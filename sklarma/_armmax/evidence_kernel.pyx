@@ -3,9 +3,21 @@
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport M_PI, lgamma, log
+from libc.math cimport M_PI, fabs, lgamma, log
 
 from .factor cimport add_ridge, add_row, flush, solve, start_band, step_band
+
+
+cdef inline bint has_settled(
+    const double* band, double* before, Py_ssize_t count
+) noexcept nogil:
+    # Whether a step left the filter as it was, to rounding. Saves band in before.
+    cdef Py_ssize_t i
+    cdef bint same = True
+    for i in range(count):
+        same &= fabs(band[i] - before[i]) <= 4e-16 * max(fabs(band[i]), 1e-3)
+        before[i] = band[i]
+    return same
 
 
 def regress(const double[::1] ma, const double[:, ::1] rows):
@@ -16,11 +28,13 @@ def regress(const double[::1] ma, const double[:, ::1] rows):
     result = np.zeros((size, size))
     cdef double[:, ::1] factor = result
     cdef double[:, ::1] band = np.empty((q + 1, q + 1))
+    cdef double[:, ::1] before = np.zeros((q + 1, q + 1))
     # The part of the next rows that past noise explains; the last stays zero.
     cdef double[:, ::1] ahead = np.zeros((q + 1, size))
     cdef double[::1] row = np.empty(max(size, q + 1))
     cdef const double* coef = &ma[0] if q else NULL
-    cdef double log_det = 0
+    cdef double log_det = 0, log_d = 0, weight = 1
+    cdef bint settled = False
     cdef Py_ssize_t block = 1 + 50_000_000 // ((size + q) * (size + q))
     with nogil:
         start_band(&band[0, 0], coef, q, &row[0])
@@ -28,15 +42,18 @@ def regress(const double[::1] ma, const double[:, ::1] rows):
             if t and t % block == 0:
                 with gil:
                     PyErr_CheckSignals()
+            if not settled:
+                weight, log_d = 1 / band[0, 0], log(band[0, 0])
             for j in range(size):
                 row[j] = flush(rows[t, j] - ahead[0, j])
             for i in range(q):
                 for j in range(size):
                     ahead[i, j] = ahead[i + 1, j] + band[0, i + 1] * row[j]
-            add_row(&factor[0, 0], size, &row[0], 1 / band[0, 0])
-            if band[0, 0] != 1:
-                log_det += log(band[0, 0])
-            step_band(&band[0, 0], coef, q, &row[0])
+            add_row(&factor[0, 0], size, &row[0], weight)
+            log_det += log_d
+            if not settled:
+                step_band(&band[0, 0], coef, q, &row[0])
+                settled = has_settled(&band[0, 0], &before[0, 0], (q + 1) * (q + 1))
     return result, log_det
 
 

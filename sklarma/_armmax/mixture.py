@@ -116,13 +116,13 @@ def advance(
 
 
 def flattened(model: Model, last: State) -> State:
-    """Return a new state whose prior is ``last``'s ARX posterior, worth a few rows.
+    """Return a new state whose prior is ``last``'s ARX posterior, worth half the rows.
 
-    A pass that starts from it is spared the first wild predictions, yet does not
-    count the data twice.
+    With a flatter prior the ARX part wanders during a pass, and the components'
+    scores are noisy; with a sharper one it lags behind a moving simplex.
     """
     totals, d = last.totals, len(last.coef)
-    worth = min(d + 3.0, totals.learned)
+    worth = min(totals.observed / 2, totals.learned)
     state = new_state(model, d - model.p)
     state.tally[:] = totals._replace(
         rows=0, primed=0, observed=0, learned=worth, log_score=0, log_jacobian=0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklarma._core.distributions import Mixture
+from sklarma._core.polynomials import reflect_roots
 from sklarma._core.records import Array, Filtered
 
 from .mixture import Model, State, advance, coef_root
@@ -18,6 +19,10 @@ from .terms import Terms
 _GROWTH_LIMIT = 1e60
 # Standard deviations by which an AR part must be explosive to be forecast as such.
 _CLEARLY = 5.0
+# It must also have had the time to grow so for this many rows, or half of all.
+_GROWTH_ROWS = 50
+# Numbers that one forecast may hold.
+_MAX_NUMBERS = 200_000_000
 # Rows kept for searches, which bounds memory when most of a stream is missing.
 _WINDOW_ROWS = 16_384
 
@@ -100,6 +105,7 @@ class MixturePredictor:
 
     def _project(self, X: Array) -> _Projection:
         state, root = self.state.copy(), coef_root(self.state)
+        self._check_size(len(X))
         if state.totals.observed == 0:
             raise ValueError(
                 "y has had only missing values so far: nothing to forecast."
@@ -107,28 +113,53 @@ class MixturePredictor:
         bank = Bank(self.model, state)
         scale = float(np.sqrt(bank.scale2()))
         first = len(state.coef) - self.model.p
-        state.coef[:] += _calming_shift(state.coef[first:], scale * root)
+        coef, pivot, widening = _calmed(self.state, first, scale, root)
+        state.coef[:] = pivot
         rows, variance, gains = bank.project(self.terms.design(X)[0], _GROWTH_LIMIT)
         slopes = -rows[..., :-1]
-        mean = rows[..., -1] + slopes @ self.state.coef + state.totals.origin
+        mean = rows[..., -1] + slopes @ coef + state.totals.origin
+        loadings = slopes @ root / widening
         return _Projection(
-            mean, slopes @ root, variance, gains, state.coef[first:], scale
+            mean, loadings, variance, gains, pivot[first:], scale * widening
         )
 
+    def _check_size(self, steps: int) -> None:
+        k, q = self.model.candidates.shape
+        limit = _MAX_NUMBERS // (k * (3 * len(self.state.coef) + q + 3))
+        if steps > limit:
+            raise ValueError(
+                f"steps={steps} is above the limit of {limit} for {k} components of "
+                "this size: lower steps, or give fewer ma_candidates."
+            )
 
-def _calming_shift(ar: Array, root: Array) -> Array:
-    """Return the likeliest change of the ARX part that makes ``ar`` not explosive.
 
-    Expanding the forecast around that point keeps its first step, and turns growth
-    that the data do not clearly show from exponential to polynomial.
+def _calmed(
+    state: State, first: int, scale: float, root: Array
+) -> tuple[Array, Array, float]:
+    """Keep an explosive AR part from the forecast, unless the data clearly show it.
+
+    Returns the coefficients to forecast with, those to expand the forecast around,
+    and the factor by which the noise widens.
     """
+    coef, ar, totals = state.coef, state.coef[first:], state.totals
     radius = np.abs(np.roots(np.r_[1.0, -ar])).max(initial=0)
-    if radius > 1:
-        change = ar / radius ** np.arange(1, len(ar) + 1) - ar
-        z = np.linalg.lstsq(root[-len(ar) :], change)[0]
-        if z @ z < _CLEARLY**2:
-            return root @ z
-    return np.zeros(len(root))
+    # The vaguer the persistence, the more of its stable values lie well below 1.
+    limit = 1 / (1 + 2 * ((scale * root[first:].sum(axis=0)) ** 2).sum())
+    if radius <= limit:
+        return coef, coef, 1.0
+
+    def likeliest(target: Array) -> tuple[Array, float]:
+        z = np.linalg.lstsq(scale * root[first:], target - ar)[0]
+        return coef + scale * root @ z, float(z @ z)
+
+    growth = min(totals.learned / 2, _GROWTH_ROWS) * np.log(radius)
+    if growth > np.log(max(np.sqrt(state.moments[1, -1]) / scale, 1)):
+        # The series is too small to have grown so: a few spikes made the estimate.
+        twin, misfit = likeliest(reflect_roots(ar))
+        return twin, twin, float(np.sqrt(1 + misfit / totals.dof))
+    # Expanding around a stable point keeps the first step, and ends the growth.
+    edge, misfit = likeliest(ar * (limit / radius) ** np.arange(1, len(ar) + 1))
+    return coef, edge if misfit < _CLEARLY**2 else coef, 1.0
 
 
 def _noise(

@@ -13,6 +13,8 @@ from sklarma._core.records import Array
 #: Rates all vertices of a simplex: a log-likelihood for each, and one for the whole.
 Judge = Callable[[Array], tuple[Array, float]]
 
+_FACTORS = {"reflect": -1.0, "expand": -2.0, "contract": 0.5}
+
 
 class Step(NamedTuple):
     """A simplex, best vertex first, and the move that led to it."""
@@ -42,9 +44,14 @@ def climb(
 ) -> tuple[list[Step], str]:
     """Maximise from a simplex. Returns every step, and the rule that ended them."""
     steps = [_ranked(Step("start", vertices, *judge(vertices)))]
+    leaders: set[tuple[float, ...]] = set()
     for _ in range(max_iter):
         last = steps[-1]
+        leaders.add(_place(last.vertices[0]))
         step = _iterate(judge, last.vertices)
+        # Scores that depend on the whole simplex can lead round in a circle.
+        if step.move != "contract" and _place(step.vertices[0]) in leaders:
+            step = _ranked(_attempt(judge, last.vertices, "contract"))
         steps.append(step)
         if step.size <= tol:
             return steps, "simplex size"
@@ -55,19 +62,25 @@ def climb(
 
 
 def _iterate(judge: Judge, vertices: Array) -> Step:
-    best = vertices[0]
+    reflected = _attempt(judge, vertices, "reflect")
+    if not _gain(reflected) > 0:
+        return _ranked(_attempt(judge, vertices, "contract"))
+    expanded = _attempt(judge, vertices, "expand")
+    return _ranked(expanded if _gain(expanded) > _gain(reflected) else reflected)
 
-    def attempt(move: str, factor: float) -> tuple[Step, float]:
-        trial = best + factor * (vertices - best)
-        scores, total = judge(trial)
-        # Scores of different passes compare only through the vertex they share.
-        return Step(move, trial, scores, total), scores[1:].max() - scores[0]
 
-    reflected, gain = attempt("reflect", -1.0)
-    if not gain > 0:
-        return _ranked(attempt("contract", 0.5)[0])
-    expanded, more = attempt("expand", -2.0)
-    return _ranked(expanded if more > gain else reflected)
+def _attempt(judge: Judge, vertices: Array, move: str) -> Step:
+    trial = vertices[0] + _FACTORS[move] * (vertices - vertices[0])
+    return Step(move, trial, *judge(trial))
+
+
+def _gain(trial: Step) -> float:
+    # Scores of different passes compare only through the vertex they share.
+    return float(trial.scores[1:].max() - trial.scores[0])
+
+
+def _place(vertex: Array) -> tuple[float, ...]:
+    return tuple(vertex.round(12).tolist())
 
 
 def _ranked(step: Step) -> Step:
