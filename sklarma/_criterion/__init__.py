@@ -1,5 +1,6 @@
 """The baselines: maximum likelihood fits, ranked by an information criterion."""
 
 from .arima import CriterionARIMA
+from .varma import CriterionVARMA
 
-__all__ = ["CriterionARIMA"]
+__all__ = ["CriterionARIMA", "CriterionVARMA"]
