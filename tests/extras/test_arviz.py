@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from sklearn.exceptions import NotFittedError
 
 from sklarma import BayesianARIMA, PolynomialARMA, to_arviz
@@ -50,6 +51,14 @@ def test_arviz_plots_and_stores_them(skewed, tmp_path):
     data.to_netcdf(str(tmp_path / "draws.nc"))
     stored = az.from_netcdf(str(tmp_path / "draws.nc")).posterior
     np.testing.assert_array_equal(stored["ma.L1"], data.posterior["ma.L1"])
+
+
+def test_arviz_1_gets_a_data_tree(skewed, monkeypatch):
+    expected = to_arviz(skewed).posterior["ma.L1"]
+    monkeypatch.setattr(az, "__version__", "1.0.0")
+    tree = to_arviz(skewed)
+    assert isinstance(tree, xr.DataTree)
+    xr.testing.assert_identical(tree["posterior"]["ma.L1"], expected)
 
 
 def test_the_estimator_does_not_share_its_draws(skewed):

@@ -46,7 +46,7 @@ def test_sktime_conformance(obj, test_name):
     results = check_estimator(
         obj, tests_to_run=test_name, raise_exceptions=True, verbose=False
     )
-    assert set(results.values()) <= {"PASSED"}
+    assert set(results.values()) == {"PASSED"}
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
