@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from sklarma._core.records import Array
 from sklarma._core.trace import mixing
@@ -23,7 +23,11 @@ def _shape_p_value(shocks: Array) -> float:
     elapsed = np.cumsum(spacings)
     if not elapsed[-1] > 0:
         return 0.0
-    return float(stats.kstest(elapsed[:-1] / elapsed[-1], "uniform").pvalue)
+    # Kolmogorov's distance and limit law, which errs on the safe side for few values.
+    count = len(elapsed) - 1
+    excess = elapsed[:-1] / elapsed[-1] - (np.arange(count) + 0.5) / count
+    distance = np.abs(excess).max() + 0.5 / count
+    return float(special.kolmogorov(np.sqrt(count) * distance))
 
 
 def _independence_p_value(shocks: Array) -> float:
@@ -37,7 +41,7 @@ def _independence_p_value(shocks: Array) -> float:
     if not (lags and total):
         return 1.0
     found = np.array([ranks[lag:] @ ranks[:-lag] for lag in range(1, lags + 1)]) / total
-    return float(stats.chi2.sf(len(shocks) * found @ found, lags))
+    return float(special.chdtrc(lags, len(shocks) * found @ found))
 
 
 def order_shortfall(q: Array, target_ess: float) -> float:

@@ -198,6 +198,19 @@ def directions_at(problem: Problem, q: int, point: Array, shocks: Array) -> Arra
     return steps / np.maximum(2 * reach, 1.0)[:, None]
 
 
+def reshaped(steps: Array, points: Array) -> Array:
+    """Return mixtures of ``steps`` that match the covariance of ``points``.
+
+    ``points`` may leave out the last coordinates. A step takes in only earlier ones,
+    so the first steps still move nothing but pre-sample shocks.
+    """
+    basis = steps[:, : points.shape[1]].T
+    weights = np.linalg.lstsq(basis, (points - points.mean(axis=0)).T)[0]
+    # The ridge keeps a direction in which the chain has not moved yet.
+    cov = weights @ weights.T / len(points) + 0.02 * np.eye(len(steps))
+    return _STRIDE * np.linalg.cholesky(cov[::-1, ::-1])[::-1, ::-1].T @ steps
+
+
 def _whitener(rows: Array) -> Array:
     """Return the lower triangle that makes ``rows`` orthonormal, where they can be."""
     gram = rows @ rows.T

@@ -11,6 +11,8 @@ from sklarma._arima.prior import Prior
 from sklarma._arima.target import Space
 from sklarma._core.chains import RunLength
 from sklarma._core.records import Data, Fit, OrderTable
+from sklarma._core.trace import mixing
+from sklarma._ma.diagnostics import order_shortfall
 
 
 def fit_normal(
@@ -19,6 +21,12 @@ def fit_normal(
     """Sample orders and parameters; ``extra`` has the likeliest ``model``."""
     space = Space(limits=(0, max_q, 0, 0), trend="c" if located else "n")
     fit = fit_posterior(data, space, Prior(), run, rng)
+    shortfall = order_shortfall(fit.draws["q"], run.target_ess)
+    if shortfall > 1 and not fit.problem:
+        ess = mixing(fit.draws["q"].astype(float))[1]
+        longer = replace(run, target_ess=shortfall * max(ess, run.target_ess))
+        second = fit_posterior(data, space, Prior(), longer, rng)
+        fit = fit if second.problem else second
     assert fit.orders is not None
     return replace(
         fit,

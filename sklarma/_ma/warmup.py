@@ -10,10 +10,11 @@ import numpy as np
 
 from sklarma._core.records import Array
 from sklarma._ma.chain import Chain
-from sklarma._ma.geometry import Problem, directions_at, gaussian_start
+from sklarma._ma.geometry import Problem, directions_at, gaussian_start, reshaped
 
 _COOLING_SWEEPS = 60
 _SETTLING_SWEEPS = 30
+_SHAPING_SWEEPS = (150, 250, 400)
 _SCOUTS = 4
 _SCOUTING_STEPS = 150
 # A start whose cost is this far above the least is in a mode of no weight.
@@ -92,7 +93,12 @@ def warm_up(
     for start in starts[::-1]:
         pilot.chain.place(start.q, start.point)
         pilot.settle()
-    return proposals, [s for s in starts if s.cost < starts[0].cost + _HOPELESS]
+    starts = [s for s in starts if s.cost < starts[0].cost + _HOPELESS]
+    # With many gaps, steps are held back by the missing values, not by the shape.
+    if problem.drag < 2:
+        for start in {s.q: s for s in starts[1::-1]}.values():
+            pilot.reshape(start)
+    return proposals, starts
 
 
 def _ranked(starts: list[Start]) -> list[Start]:
@@ -122,6 +128,20 @@ class _Pilot:
         self.proposals.centres[q] = points.mean(axis=0)
         self.proposals.spreads[q] = spread + 0.5 / self.problem.n_observed
         return self._here()
+
+    def reshape(self, start: Start) -> None:
+        """Fit the directions to the spread of points around ``start``.
+
+        The few shocks nearest the edge give each posterior a shape of its own.
+        """
+        problem, chain = self.problem, self.chain
+        count, width = 2 * start.q + len(problem.design), problem.first_gap
+        steps, points = self.proposals.directions[start.q, :count], []
+        chain.place(start.q, start.point)
+        for sweeps in _SHAPING_SWEEPS if count else ():
+            for part in self._slices(np.ones(sweeps)):
+                points.append(chain.anneal(part)[:, :width])
+            steps[:] = reshaped(steps, np.vstack(points))
 
     def scout(self, start: Start) -> Start:
         """Run from ``start`` with jumps between orders."""
