@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklarma._core.checks import warn
+from sklarma._core.checks import check_flag, warn
 from sklarma._core.online import OnlineForecaster
 from sklarma._core.polynomials import lag_names
+from sklarma._core.progress import progress
 from sklarma._core.records import Array, Data, Fit
 
 from .learning import fit_all, go_on, start_stream
@@ -60,6 +61,9 @@ class ARMMAX(OnlineForecaster):
     tol : float, default=1e-4
         A search stops once the simplex is this small, or once the log-likelihood
         changes this little between iterations and between vertices.
+    verbose : bool, default=False
+        Whether `fit` shows how many rows it has passed over. Needs the ``progress``
+        extra.
 
     Attributes
     ----------
@@ -116,6 +120,7 @@ class ARMMAX(OnlineForecaster):
         ranking: str = "evidence",
         max_iter: int = 1000,
         tol: float = 1e-4,
+        verbose: bool = False,
     ) -> None:
         self.order = order
         self.ma_candidates = ma_candidates
@@ -126,8 +131,10 @@ class ARMMAX(OnlineForecaster):
         self.ranking = ranking
         self.max_iter = max_iter
         self.tol = tol
+        self.verbose = verbose
 
     def _check_params(self) -> None:
+        check_flag("verbose", self.verbose)
         Settings.of(vars(self))
 
     def _settings(self, data: Data) -> Settings:
@@ -142,7 +149,10 @@ class ARMMAX(OnlineForecaster):
                 f"input_lags={self.input_lags!r} leaves no observation among the "
                 f"{len(data.y)} rows to learn from: lower input_lags."
             )
-        fit = describe(fit_all(settings, data.y, data.X), settings, data.x_names)
+        total = None if settings.candidates is None else len(data.y)
+        with progress(self.verbose, total, "row") as count:
+            learned = fit_all(settings, data.y, data.X, count)
+        fit = describe(learned, settings, data.x_names)
         if settings.order not in (None, _DEFAULT_ORDER, fit.order):
             warn(
                 f"order={settings.order} is too high for {data.n_observed} "

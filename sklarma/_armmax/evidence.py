@@ -11,7 +11,7 @@ from sklarma._core.polynomials import reflect_roots
 from sklarma._core.records import Array
 
 from .evidence_kernel import integrate, regress
-from .mixture import Model, State, advance, new_state
+from .mixture import Counter, Model, State, advance, new_state, uncounted
 from .mixture_kernel import Bank
 
 _STEP = 1e-3  # of the finite differences
@@ -23,13 +23,17 @@ class Sample(NamedTuple):
     y: Array
     inputs: Array
     centred: bool
-    start: int
+    start: int = 0
+    counter: Counter = uncounted
 
-    @classmethod
-    def of(cls, y: Array, inputs: Array, centred: bool, p: int, warm_up: int) -> Sample:
-        """Start after ``p`` rows of the series and ``warm_up`` rows of the inputs."""
-        first = int(np.argmax(~np.isnan(y)))
-        return cls(y, inputs, centred, max(first + p, warm_up))
+    def after_lags(self, p: int) -> Sample:
+        """Leave the first ``p`` rows of the series to be lags."""
+        first = int(np.argmax(~np.isnan(self.y)))
+        return self._replace(start=max(first + p, self.start))
+
+    def only(self, kept: Array) -> Sample:
+        """Keep the inputs that a mask marks."""
+        return self._replace(inputs=np.ascontiguousarray(self.inputs[:, kept]))
 
     @property
     def n(self) -> int:
@@ -43,7 +47,9 @@ class Sample(NamedTuple):
     def learn(self, model: Model, state: State | None = None) -> State:
         """Pass over all rows."""
         state = state or new_state(model, self.inputs.shape[1])
-        return advance(model, state, self.y, self.inputs, learn=True)[0]
+        return advance(
+            model, state, self.y, self.inputs, learn=True, count=self.counter
+        )[0]
 
 
 class Evidence:
@@ -87,6 +93,7 @@ class Evidence:
                 factor, log_det = state.data, -2 * state.totals.log_jacobian
             else:
                 factor, log_det = regress(ma.copy(), self._rows)
+                self.sample.counter(len(self._rows))
             # As in the recursion, the series' variance fills in for a few residuals.
             dof = max(self._own_dof, 3)
             level = (factor[-1, -1] + (dof - self._own_dof) * self.variance) / dof
@@ -122,7 +129,7 @@ class Evidence:
 
     def first_guess(self, q: int) -> Array:
         """Return the invertible Hannan-Rissanen estimate, with gaps interpolated."""
-        y, inputs, centred, start = self.sample
+        y, inputs, centred, start, _ = self.sample
         seen = np.flatnonzero(~np.isnan(y))
         y = np.interp(np.arange(seen[-1] + 1), seen, y[seen] - centred * y[seen[0]])
         # A start needs no more than the latest rows.

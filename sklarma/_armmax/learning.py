@@ -10,7 +10,7 @@ import numpy as np
 from sklarma._core.records import Array, OrderTable
 
 from .evidence import Evidence, Sample
-from .mixture import Model, new_state
+from .mixture import Counter, Model, new_state, uncounted
 from .predictor import MixturePredictor, Window
 from .search import Found, by_evidence, by_mixture, from_data, invertible
 from .settings import Settings
@@ -58,17 +58,20 @@ class Learned(NamedTuple):
     fitted_std: Array
 
 
-def fit_all(settings: Settings, y: Array, X: Array) -> Learned:
+def fit_all(
+    settings: Settings, y: Array, X: Array, count: Counter = uncounted
+) -> Learned:
     """Choose the MA parts on all rows, unless they are given, and pass over them."""
     terms = Terms.start(X[0], settings.lags, settings.centred)
     if settings.order and settings.candidates is not None:
         model = Model(settings.candidates, settings.order[0], settings.centred)
         choice = _choice(settings.candidates, terms.width + model.p)
     else:
-        model, terms, choice = _search(settings, y, X, terms)
+        sample = Sample(y, terms.design(X)[0], settings.centred, terms.warm_up, count)
+        model, terms, choice = _search(settings, sample, terms)
     model = model._replace(forgetting=settings.forgetting, warm_up=terms.warm_up)
     empty = MixturePredictor(model, new_state(model, terms.width), terms)
-    return _take(empty, choice, y, X)
+    return _take(empty, choice, y, X, count)
 
 
 def start_stream(settings: Settings, y: Array, X: Array) -> Learned:
@@ -107,8 +110,14 @@ def go_on(
     )
 
 
-def _take(predictor: MixturePredictor, choice: Choice, y: Array, X: Array) -> Learned:
-    mean, std, _, after = predictor.take(y, X, learn=True)
+def _take(
+    predictor: MixturePredictor,
+    choice: Choice,
+    y: Array,
+    X: Array,
+    count: Counter = uncounted,
+) -> Learned:
+    mean, std, _, after = predictor.take(y, X, learn=True, count=count)
     assert isinstance(after, MixturePredictor)
     if not np.isfinite(after.state.posterior.sum() + after.state.tally.sum()):
         raise ValueError(
@@ -119,15 +128,17 @@ def _take(predictor: MixturePredictor, choice: Choice, y: Array, X: Array) -> Le
 
 
 def _search(
-    settings: Settings, y: Array, X: Array, terms: Terms
+    settings: Settings, whole: Sample, terms: Terms
 ) -> tuple[Model, Terms, Choice]:
-    inputs, centred = terms.design(X)[0], settings.centred
-    orders, start = None, settings.start
+    orders, start, centred = None, settings.start, settings.centred
     if settings.order is None:
-        orders, start, kept = estimate_structure(y, inputs, centred, terms.warm_up)
-        terms, inputs = terms.only(kept), np.ascontiguousarray(inputs[:, kept])
-    p, q = settings.order or orders.best  # type: ignore[union-attr]
-    while not supports(sample := Sample.of(y, inputs, centred, p, terms.warm_up), p, q):
+        orders, start, kept = estimate_structure(whole)
+        terms = terms.only(kept)
+        whole = whole.only(kept)._replace(start=terms.warm_up)
+        p, q = orders.best
+    else:
+        p, q = settings.order
+    while not supports(sample := whole.after_lags(p), p, q):
         p, q = (p, q - 1) if q >= p else (p - 1, q)
 
     evidence = Evidence(sample, p) if q else None

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
@@ -10,6 +11,15 @@ from scipy.linalg.lapack import dtrtri
 from sklarma._core.records import Array
 
 from .mixture_kernel import Bank, new_bands
+
+#: Is told the number of rows that a pass has just gone over.
+Counter = Callable[[int], Any]
+
+_BLOCK = 65_536
+
+
+def uncounted(rows: int) -> None:
+    """Count nothing."""
 
 
 class Model(NamedTuple):
@@ -108,11 +118,22 @@ def new_state(model: Model, n_inputs: int) -> State:
 
 
 def advance(
-    model: Model, state: State, y: Array, inputs: Array, *, learn: bool
+    model: Model,
+    state: State,
+    y: Array,
+    inputs: Array,
+    *,
+    learn: bool,
+    count: Counter = uncounted,
 ) -> tuple[State, Array]:
     """Return the state after more rows, and their mean, deviation and log density."""
     state = state.copy()
-    return state, Bank(model, state).run(y, inputs, learn)
+    bank, out = Bank(model, state), np.empty((3, len(y)))
+    for start in range(0, len(y), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        out[:, rows] = bank.run(y[rows], inputs[rows], learn)
+        count(min(_BLOCK, len(y) - start))
+    return state, out
 
 
 def flattened(model: Model, last: State) -> State:

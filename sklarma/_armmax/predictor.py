@@ -11,7 +11,7 @@ from sklarma._core.distributions import Mixture
 from sklarma._core.polynomials import reflect_roots
 from sklarma._core.records import Array, Filtered
 
-from .mixture import Model, State, advance, coef_root
+from .mixture import Counter, Model, State, advance, coef_root, uncounted
 from .mixture_kernel import Bank
 from .terms import Terms
 
@@ -69,11 +69,15 @@ class MixturePredictor:
     terms: Terms
     window: Window | None = None
 
-    def take(self, y: Array, X: Array, *, learn: bool) -> Filtered:
+    def take(
+        self, y: Array, X: Array, *, learn: bool, count: Counter = uncounted
+    ) -> Filtered:
         """Take in new rows; without ``learn``, the ARX part stays as it is."""
         inputs, terms = self.terms.design(X)
         y = np.ascontiguousarray(y)
-        state, out = advance(self.model, self.state, y, inputs, learn=learn)
+        state, out = advance(
+            self.model, self.state, y, inputs, learn=learn, count=count
+        )
         window = self.window and self.window.extended(y, X)
         after = MixturePredictor(self.model, state, terms, window)
         return Filtered(out[0], out[1], out[2], after)

@@ -35,17 +35,15 @@ def supports(sample: Sample, p: int, q: int) -> bool:
     return p + q == 0 or 2 * (p + q) < sample.n - sample.inputs.shape[1]
 
 
-def estimate_structure(
-    y: Array, inputs: Array, centred: bool, warm_up: int
-) -> Structure:
+def estimate_structure(sample: Sample) -> Structure:
     """Compare all orders, drop the inputs that do not help, and compare again."""
     # Every order explains the same rows, so a long AR part costs all of them rows.
-    max_p = min(MAX_P, int(np.count_nonzero(~np.isnan(y))) // 6)
-    sample = Sample.of(y, inputs, centred, max_p, warm_up)
+    max_p = min(MAX_P, int(np.count_nonzero(~np.isnan(sample.y))) // 6)
+    sample = sample.after_lags(max_p)
     orders, ma = _compare_orders(sample, max_p)
     kept = _choose_inputs(sample, orders.best[0], ma)
     if not kept.all():
-        orders, ma = _compare_orders(_with_inputs(sample, kept), max_p)
+        orders, ma = _compare_orders(sample.only(kept), max_p)
     return Structure(orders, ma, kept)
 
 
@@ -79,13 +77,9 @@ def _choose_inputs(sample: Sample, p: int, ma: Array) -> Array:
         changed = False
         for j in reversed(range(sample.centred, len(kept))):
             kept[j] = not kept[j]
-            score = Evidence(_with_inputs(sample, kept), p)(ma)
+            score = Evidence(sample.only(kept), p)(ma)
             if score > best + 1e-6:
                 best, changed = score, True
             else:
                 kept[j] = not kept[j]
     return kept
-
-
-def _with_inputs(sample: Sample, kept: Array) -> Sample:
-    return sample._replace(inputs=np.ascontiguousarray(sample.inputs[:, kept]))
