@@ -171,7 +171,7 @@ cdef class Density:
         A row of `noise` has a standard normal number for the constant and for each
         regressor, a chi-square number, and a uniform number that picks the level. A
         row of the result has the constant, the coefficients, the noise's standard
-        deviation, and the probability that there is a constant.
+        deviation, and the level's precision.
         """
         cdef int i, j, level, slot, n = self.grams.columns
         cdef Py_ssize_t k, count = rows.shape[0]
@@ -196,7 +196,7 @@ cdef class Density:
                     if left >= 0 and self.shares[i] > 0:
                         level = i
                     left -= self.shares[i]
-                    out[k, n] += self.shares[i] if levels[i] < INFINITY else 0
+                out[k, n] = levels[level]
                 sigma = sqrt(self.regress(slot, levels[level], &unused) / noise[k, n - 1])
                 out[k, n - 1] = sigma
                 total = self.grams.sums[slot, 0, n - 1, 0]

@@ -31,7 +31,7 @@ def fit_posterior(
 ) -> Fit:
     """Sample the models in ``space``; the order in the result is ``(p, d, q)``."""
     target = make_target(data, space, prior)
-    posterior = sample_posterior(target, run, rng, prior.tempering)
+    posterior = sample_posterior(target, run, rng, prior)
     target, rows = posterior.target, posterior.rows.reshape(-1, target.offsets[-1])
     orders = OrderTable.from_draws(rows[:, [0, DIFF, 1]].astype(int))
     model, params = _likeliest(posterior, rows, orders.best, data, rng)
@@ -62,7 +62,7 @@ def _evenly(rows: Array, count: int) -> Array:
 def _linear_draws(
     target: Target, rows: Array, rng: np.random.Generator | None
 ) -> Array:
-    """Draw rows of (constant, coefficients, sigma, P(constant)), standardised.
+    """Draw rows of (constant, coefficients, sigma, level's precision), standardised.
 
     Without ``rng``, return the centre of each law. Otherwise every input is
     stratified, so that little sampling noise reaches the forecast.
@@ -146,7 +146,7 @@ def _likeliest(
 
     sizes = [1, target.pilot.shape[1], *middle[0, :4].astype(int)]
     const, beta, *blocks, sigma2 = np.split(values, np.cumsum(sizes))
-    has_const = center[0, -1] > 0.5
+    has_const = center[0, -1] < np.inf
     model = Sarima(
         float(sigma2[0]),
         *blocks,

@@ -10,11 +10,12 @@ from joblib import effective_n_jobs
 from .._core.chains import Convergence, RunLength, run_chains, threads
 from .._core.records import Array
 from .density import Density
+from .prior import Prior
 from .proposals import from_draws, from_modes
 from .rows import SCALE, SCORE
 from .sampler import Chains
 from .search import Mode, find_modes, scale_evidence
-from .target import Target
+from .target import POWERS, Target
 
 FIELD_NAMES = ("p", "q", "P", "Q", "d", "D", "scale")
 
@@ -38,7 +39,7 @@ class Posterior:
 
 
 def sample_posterior(
-    target: Target, run: RunLength, rng: np.random.Generator, tempering: float = 1.0
+    target: Target, run: RunLength, rng: np.random.Generator, prior: Prior
 ) -> Posterior:
     """Find the modes, then run chains from them until they agree."""
     workers = 1 if run.n_jobs is None else effective_n_jobs(run.n_jobs)
@@ -48,7 +49,8 @@ def sample_posterior(
         modes = find_modes(target, spread, workers)
     evidence = scale_evidence(target, modes)
     by_scale = np.logaddexp.reduce(evidence, axis=0)
-    lift = np.minimum((1 - tempering) * (by_scale.max() - by_scale), _MAX_LIFT)
+    lift = np.minimum((1 - prior.tempering) * (by_scale.max() - by_scale), _MAX_LIFT)
+    lift += [prior.scales[POWERS.index(s.power)] for s in target.scales if len(lift) > 1] or 0
     target = replace(target, scale_weights=target.scale_weights + lift)
     evidence, density = evidence + lift, Density(target)
     jumps = from_modes(target, density, modes, np.logaddexp.reduce(evidence, axis=1))

@@ -30,6 +30,7 @@ class Prior:
     ----------
     differences : log weights of ``d`` = 0, 1, 2 without, then with, a seasonal one.
     first, further : log weights of each block's first coefficient, and of each other.
+    further_differenced : what a difference, of either kind, adds to ``further``.
     mixed : log weights of a mixed pair of short, and of seasonal, blocks.
     undo : log weights of having an MA part that can soften a difference, short and
         seasonal.
@@ -44,6 +45,7 @@ class Prior:
     differences: tuple[tuple[float, ...], ...] = ((0, 0, 0), (0, 0, 0))
     first: tuple[float, ...] = (0, 0, 0, 0)
     further: tuple[float, ...] = (0, 0, 0, 0)
+    further_differenced: float = 0
     mixed: tuple[float, float] = (0, 0)
     undo: tuple[float, float] = (0, 0)
     shapes: tuple[tuple[tuple[int | None, ...], Bumps], ...] = ()
@@ -59,7 +61,8 @@ def order_weights(prior: Prior, limits: tuple[int, ...]) -> Array:
     d, seasonal_d, *orders = np.ix_(range(3), range(2), *(range(k + 1) for k in limits))
     total = np.array(prior.differences, dtype=float)[seasonal_d, d]
     for order, first, further in zip(orders, prior.first, prior.further, strict=True):
-        total = total + np.where(order > 0, first + further * (order - 1), 0)
+        each = further + prior.further_differenced * (d + seasonal_d > 0)
+        total = total + np.where(order > 0, first + each * (order - 1), 0)
     for k, differences in enumerate((d, seasonal_d)):
         ar, ma = orders[2 * k : 2 * k + 2]
         total = total + prior.mixed[k] * (ar * ma > 0)
@@ -109,16 +112,32 @@ def constant_levels(prior: Prior, trend: str) -> Array:
     return levels
 
 
+# Fitted to the forecasts of M3's odd-numbered series, and rounded. Stationary models
+# keep flatter priors, so that large coefficients are found where they are real.
 DEFAULT = Prior(
-    differences=((-1, 0, -4), (-1, -1, -4)),
-    first=(-1, -0.5, -1, -1),
-    further=(-1, -1, -1.5, -1.5),
-    undo=(0, 1.5),
+    differences=((-1, 0, -5), (-0.8, -0.5, -5)),
+    first=(-1, -0.5, -1.1, -0.6),
+    further=(-1.3, -1.5, -3, -2.5),
+    further_differenced=-0.7,
+    mixed=(-0.5, 0.5),
+    undo=(0.6, 2.2),
     shapes=(
-        ((None, 1, None, None), ((0.3, 0, 0.4), (0.2, 0.9, 0.15))),
-        ((None, 0, None, None), ((0.6, 0, 0.3),)),
+        # (block, is first, is mixed, differences)
+        ((0, 1, None, 0), ((0.5, 0.7, 0.4),)),
+        ((0, 1, 0, None), ((0.85, 0.1, 0.3),)),
+        ((0, 1, 1, None), ((0.85, 0.55, 0.25),)),
+        ((1, 1, None, 0), ((0.5, 0.1, 0.35),)),
+        ((1, 1, 0, 1), ((0.85, 0.7, 0.3),)),
+        ((1, 1, 1, 1), ((0.85, 0.45, 0.4),)),
+        ((1, 1, None, 2), ((0.85, 0.95, 0.2),)),
+        ((2, 1, None, 0), ((0.85, 0.6, 0.45),)),
+        ((3, 1, None, 0), ((0.85, 0.45, 0.4),)),
+        ((3, 1, None, 1), ((0.85, 1, 0.2),)),
+        ((None, 0, None, 0), ((0.5, 0, 0.25),)),
+        ((None, None, None, None), ((0.85, 0.05, 0.25),)),
     ),
-    drift=((0.2, 0), (0.35, 0.03), (0.4, 0.5), (0.049, 20), (0.001, 1e6)),
-    seasonal_drift=((0.2, 0), (0.35, 0.2), (0.4, 2), (0.049, 80), (0.001, 1e6)),
-    tempering=0.3,
+    drift=((0.2, 0), (0.4, 0.05), (0.34, 1.2), (0.059, 40), (0.001, 1e6)),
+    seasonal_drift=((0.15, 0), (0.35, 0.2), (0.4, 5), (0.099, 160), (0.001, 1e6)),
+    scales=(0, -0.1, -0.5),
+    tempering=0.4,
 )

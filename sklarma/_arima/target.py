@@ -109,9 +109,6 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
     columns = np.round(np.vstack([z, X.T]) * 2.0**40) / 2.0**40
     gaps = len(times) < len(y)
     limits, model_prior = _model_prior(space, prior, pairs, dof)
-    tilt = [
-        dict(zip(POWERS, prior.scales, strict=True)).get(s.power, 0) for s in scales
-    ]
     return Target(
         series=columns[None, None]
         if gaps
@@ -122,7 +119,7 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
         seasons=seasons,
         limits=limits,
         scales=tuple(scales),
-        scale_weights=dof * (slopes - slopes[0]) + tilt,
+        scale_weights=dof * (slopes - slopes[0]),
         model_prior=model_prior,
         pacf_prior=pacf_tables(prior),
         levels=constant_levels(prior, space.trend),

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from .._core.distributions import log_density, solve_quantiles
+from .._core.distributions import log_density
 from .._core.records import Array
 from .._core.scaling import Scaling
+from .quantiles import solve
 
 # Keeps a forecast on the log scale, and its square, finite.
 _MAX_LOG = 100.0
+_NODES, _WEIGHTS = special.roots_hermitenorm(5)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
 def box_cox(y: Array, power: float) -> Array:
@@ -52,10 +55,6 @@ class Scale:
         stretch = self.unit**self.power
         shift = 0.0 if self.unit == 1 else box_cox(np.array(self.unit), self.power)
         return Scaling(float(stretch * self.center + shift), stretch * self.spread)
-
-    def without_floor(self) -> Scale:
-        """Return the scale on which a value that is not positive is far below all."""
-        return replace(self, floor=1e-200 * self.unit)
 
     def forward(self, y: Array) -> Array:
         """Transform."""
@@ -104,29 +103,30 @@ class ScaleMixture:
 
     @cached_property
     def std(self) -> Array:
-        """The root mean square error about the point forecast, by quadrature."""
-        nodes, weights = np.polynomial.hermite_e.hermegauss(5)
-        squares = [((self._stack(z) - self.mean) ** 2).mean(axis=0) for z in nodes]
-        return np.sqrt(weights @ squares / weights.sum())
+        """The root mean square error about the point forecast, by quadrature.
+
+        Curved scales are cut off at the 99.9% quantile, since the variance of a
+        Student-t law on the log scale is infinite.
+        """
+        if all(scale.power == 1 for scale, _, _ in self.parts):
+            spreads = np.vstack([scale.spread * s for scale, _, s in self.parts])
+            return np.sqrt((spreads**2 + (self._stack(0.0) - self.mean) ** 2).mean(0))
+        top = self.quantiles(np.array([0.999]))
+        errors = [np.minimum(self._stack(z), top) - self.mean for z in _NODES]
+        return np.sqrt(_WEIGHTS @ np.square(errors).mean(axis=1))
 
     def quantiles(self, levels: Array) -> Array:
         """Return one quantile of every step for each level."""
-        parts = [(scale.without_floor(), m, s) for scale, m, s in self.parts]
-        count = sum(len(m) for _, m, _ in parts)
-
-        def law(x: Array) -> tuple[Array, Array]:
-            cdf = pdf = np.zeros(x.shape)
-            for scale, m, s in parts:
-                z = (scale.forward(x) - m) / s
-                cdf = cdf + special.ndtr(z).sum(axis=0)
-                pdf = pdf + (np.exp(log_density(z)) / s).sum(axis=0) * scale.slope(x)
-            return cdf / count, pdf / count
-
-        found = []
-        for level in levels:
-            each = self._stack(special.ndtri(level))
-            found.append(each[0] if count == 1 else solve_quantiles(law, level, each))
-        return np.array(found)
+        each = (self._stack(z) for z in special.ndtri(levels))
+        counts = np.array([len(m) for _, m, _ in self.parts], dtype=np.intc)
+        if counts.sum() == 1:
+            return np.array([values[0] for values in each])
+        scales = [(c.power, c.unit, c.center, c.spread) for c, _, _ in self.parts]
+        means = np.vstack([m for _, m, _ in self.parts]).T.copy()
+        spreads = np.vstack([s for _, _, s in self.parts]).T.copy()
+        law = np.array(scales, dtype=float), counts, means, spreads
+        pairs = zip(each, levels, strict=True)
+        return np.array([solve(*law, parts.T.copy(), level) for parts, level in pairs])
 
     def log_density(self, y: Array) -> Array:
         """Return the log density of one value at every step."""

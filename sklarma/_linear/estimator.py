@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._core.base import Forecaster
 from .._core.overlay import Overlay
 from .._core.records import Array, Data, Estimates, Fit
@@ -46,11 +48,15 @@ def exact_sarima(fit: Fit) -> Sarima:
     assert pattern is not None
     period = len(pattern.ahead)
     constant = period == 1 and not pattern.rise
+    beta, harmonics = pattern.beta, []
+    if pattern.waves:
+        beta = np.r_[beta, pattern.waves.weights]
+        harmonics = [(float(2 * np.pi / rate), 1) for rate in pattern.waves.rates]
     return Sarima(
         pattern.sigma2,
         d=int(period == 1 and not constant),
         seasonal_d=int(period > 1),
-        seasons=Seasons(period),
+        seasons=Seasons(period, tuple(harmonics)),
         const=float(pattern.ahead[0]) if constant else pattern.rise or None,
-        beta=pattern.beta,
+        beta=beta,
     )

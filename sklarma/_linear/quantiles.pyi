@@ -1,0 +1,10 @@
+from .._core.records import Array
+
+def solve(
+    scales: Array,
+    counts: Array,
+    means: Array,
+    deviations: Array,
+    guesses: Array,
+    level: float,
+) -> Array: ...
