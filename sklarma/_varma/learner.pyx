@@ -9,12 +9,25 @@ from sklarma._varma.linalg cimport Index, absorb
 # Prior precisions, for series and regressors scaled by their whole variation.
 cdef double REGRESSOR_PRECISION = 0.25
 cdef double CONSTANT_PRECISION = 0.01
+cdef double LOOSE_ROWS = 4
 # The prior is reset once it is off by this factor, which no simple fraction ties.
 cdef double SLACK = 1.2840254166877414
 
 
 cdef inline bint near(double held, double target) noexcept nogil:
     return held < SLACK * target and target < SLACK * held
+
+
+cdef void loosen_constants(Learner bank) noexcept nogil:
+    """Leave the constants only a few rows' worth of evidence, as a series begins.
+
+    So far its lags stood at its first value, and the other series' constants made up
+    for that. The constant comes first in a factor, so the rest of it stands.
+    """
+    cdef Index f, g
+    for f in range(bank.n_filters):
+        for g in range(bank.n_groups if bank.size(f) > bank.n_fixed else 0):
+            bank.factor[f, g, 0, 0] = min(bank.factor[f, g, 0, 0], LOOSE_ROWS)
 
 
 cdef class Learner(Filters):
@@ -93,6 +106,9 @@ cdef class Learner(Filters):
         for j in range(self.m):
             self.level[j] = mean_square(self.column(j))
             self.variance[j] = variation(self.column(j), self.centre)
+        for j in range(self.n_present if self.centre else 0):
+            if self.column(self.present[j]).weight == 1:
+                loosen_constants(self)
         for f in range(self.n_filters):
             self._adapt(f)
             for j in range(self.m if self.orders[f, 1] else 0):

@@ -12,7 +12,7 @@ from sklarma._core.records import Array
 ORIGIN, UNIT, SEEN, SCALED, WEIGHT = 0, 1, 2, 3, 6
 _COLUMN_FIELDS = 9
 
-# Log prior odds against each lag, for each series.
+# Log prior odds against each lag but the first AR lag, for each series.
 LAG_PENALTY = 1.0
 # Prior precision of a lag's coefficient, for each series: the roots of a random
 # matrix grow with the square root of its side.
@@ -144,7 +144,7 @@ def initial_state(
     ridge[:, :, :centre] = factor[:, :, :centre, 0] = 0.01
     return BankState(
         orders=orders,
-        log_prior=-LAG_PENALTY * m * orders.sum(axis=1),
+        log_prior=-LAG_PENALTY * m * (orders.sum(axis=1) - (orders[:, 0] > 0)),
         least_rows=_least_rows(orders, m, centre + k),
         lag_precision=np.full((n, s), LAG_PRECISION * max(m, 2)),
         persistence=PERSISTENCE,

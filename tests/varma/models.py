@@ -7,3 +7,8 @@ V21 = {
     "ma": [[[0.5, 0.2], [-0.3, 0.4]]],
     "cov": COV,
 }
+
+
+def state_of(model):
+    """Return the arrays that a fitted MultiModelVARMA has learned."""
+    return model._result.predictor.state
