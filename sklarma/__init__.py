@@ -5,12 +5,12 @@ from ._arima import BayesianARIMA
 from ._armmax import ARMMAX
 from ._core.forecast import Forecast
 from ._core.inputs import timeline
-from ._criterion import CriterionARIMA
+from ._criterion import CriterionARIMA, CriterionVARMA
 from ._indicator import NoiseIndicatorARMA
 from ._ma import BayesianMA
 from ._polynomial import PolynomialARMA
 from ._posterior import to_arviz
-from ._tools import compare, one_step_log_score, one_step_r2
+from ._tools import compare, forecast_many, one_step_log_score, one_step_r2
 from ._varma import MultiModelVARMA
 
 __version__ = "0.1.0"
@@ -20,12 +20,14 @@ __all__ = [
     "BayesianARIMA",
     "BayesianMA",
     "CriterionARIMA",
+    "CriterionVARMA",
     "Forecast",
     "MultiModelVARMA",
     "NoiseIndicatorARMA",
     "PolynomialARMA",
     "plots",
     "compare",
+    "forecast_many",
     "one_step_log_score",
     "one_step_r2",
     "timeline",

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._core.checks import check_choice, check_int, warn
+from .._core.checks import check_choice, check_flag, check_int, warn
+from .._core.progress import progress
 from .._core.records import Data, Fit
 from .._linear.estimator import LinearForecaster
 from .._linear.seasons import check_period, find_seasons
@@ -49,6 +50,8 @@ class CriterionARIMA(LinearForecaster):
     stepwise : "auto" or bool, default="auto"
         Whether to move from neighbour to better neighbour, rather than fit the whole
         grid. By default, only if there is a season.
+    verbose : bool, default=False
+        Whether to count the fits on screen, which needs the ``progress`` extra.
 
     Attributes
     ----------
@@ -100,6 +103,7 @@ class CriterionARIMA(LinearForecaster):
         period: Any = "auto",
         trend: str = "auto",
         stepwise: bool | str = "auto",
+        verbose: bool = False,
     ) -> None:
         self.criterion = criterion
         self.max_p = max_p
@@ -111,9 +115,11 @@ class CriterionARIMA(LinearForecaster):
         self.period = period
         self.trend = trend
         self.stepwise = stepwise
+        self.verbose = verbose
 
     def _check_params(self) -> None:
         check_choice("criterion", self.criterion, CRITERIA)
+        check_flag("verbose", self.verbose)
         for name in _DEFAULTS:
             limit = MAX_ORDER if name.islower() else MAX_SEASONAL_ORDER
             check_int(name, getattr(self, name), 0, limit)
@@ -142,7 +148,8 @@ class CriterionARIMA(LinearForecaster):
                 f"The grid has {size} orders, above the limit of {MAX_GRID}: lower "
                 "max_p, max_q, max_P or max_Q, or pass stepwise=True."
             )
-        return select(problem, limits, self.criterion, stepwise)
+        with progress(self.verbose, None, "fit") as tick:
+            return select(problem, limits, self.criterion, stepwise, tick)
 
     def _limits(self, problem: Problem) -> tuple[int, ...]:
         asked = {name: int(getattr(self, name)) for name in _DEFAULTS}

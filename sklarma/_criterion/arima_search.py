@@ -18,7 +18,7 @@ from .._linear.predictor import LinearPredictor
 from .._linear.seasons import Seasons
 from .arima_candidate import fit_candidate
 from .profile import MIN_VARIANCE, Orders, Point, Profile, split
-from .selection import SHORT, Key, Score, Search
+from .selection import SHORT, Key, Score, Search, Tick
 
 KEY_NAMES = ("p", "d", "q", "P", "D", "Q", "const")
 
@@ -173,7 +173,9 @@ class Problem:
         return model, std
 
 
-def select(problem: Problem, limits: Orders, criterion: str, stepwise: bool) -> Fit:
+def select(
+    problem: Problem, limits: Orders, criterion: str, stepwise: bool, tick: Tick
+) -> Fit:
     """Rank candidates up to the orders ``limits``, and return the best one's fit."""
     period, constants = problem.seasons.period, list(problem.profiles)
 
@@ -191,7 +193,7 @@ def select(problem: Problem, limits: Orders, criterion: str, stepwise: bool) -> 
                 yield problem.key(orders, key[-1])
         yield from (problem.key(_orders(key), const) for const in constants)
 
-    search = Search(problem.fit, problem.count, problem.n_obs, criterion)
+    search = Search(problem.fit, problem.count, problem.n_obs, criterion, tick)
     search.grid(problem.key((0,) * 4, const) for const in constants)
     if search.solutions[search.best].sigma2 <= MIN_VARIANCE:
         pass  # nothing is left to explain

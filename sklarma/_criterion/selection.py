@@ -20,6 +20,8 @@ SHORT = 30
 NEAR_UNIT = 0.99
 
 Key = tuple[int, ...]
+# Told of each fit, for a progress bar.
+Tick = Callable[[int], Any]
 Solution = TypeVar("Solution")
 
 
@@ -127,8 +129,9 @@ class Search(Generic[Solution]):
         count: Callable[[Key], int],
         n_obs: int,
         criterion: str,
+        tick: Tick,
     ) -> None:
-        self._fit, self._count = fit, count
+        self._fit, self._count, self._tick = fit, count, tick
         self._n_obs, self._criterion = n_obs, criterion
         self._scores: dict[Key, Score] = {}
         self.solutions: dict[Key, Solution] = {}
@@ -160,6 +163,7 @@ class Search(Generic[Solution]):
             self.solutions.pop(key, None)
         else:
             self._scores[key], self.solutions[key] = score, solution
+        self._tick(1)
 
     def grid(self, keys: Iterable[Key]) -> None:
         """Try all of ``keys``."""

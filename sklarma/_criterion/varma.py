@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from .._core.base import Forecaster
-from .._core.checks import check_choice, check_int, warn
+from .._core.checks import check_choice, check_flag, check_int, warn
+from .._core.progress import progress
 from .._core.records import Array, Data, Fit
 from .selection import CRITERIA, quiet_statsmodels, sole_ranking
 from .varma_model import make_varmax
@@ -34,6 +35,8 @@ class CriterionVARMA(Forecaster):
     max_p, max_q : int, default=3
         The largest AR and MA orders, at most 30. Every pair from ``(0, 0)`` is tried
         if there are three rows for each lag coefficient of one equation.
+    verbose : bool, default=False
+        Whether to count the fits on screen, which needs the ``progress`` extra.
 
     Attributes
     ----------
@@ -80,13 +83,16 @@ class CriterionVARMA(Forecaster):
         criterion: str = "bic",
         max_p: int = _DEFAULT_ORDER,
         max_q: int = _DEFAULT_ORDER,
+        verbose: bool = False,
     ) -> None:
         self.criterion = criterion
         self.max_p = max_p
         self.max_q = max_q
+        self.verbose = verbose
 
     def _check_params(self) -> None:
         check_choice("criterion", self.criterion, CRITERIA)
+        check_flag("verbose", self.verbose)
         check_int("max_p", self.max_p, 0, MAX_ORDER)
         check_int("max_q", self.max_q, 0, MAX_ORDER)
 
@@ -103,7 +109,8 @@ class CriterionVARMA(Forecaster):
                 f"{data.n_observed} rows are too few for max_p={asked[0]} with "
                 f"max_q={asked[1]}: the largest orders are left out."
             )
-        return select(problem, orders, self.criterion)
+        with progress(self.verbose, None, "fit") as tick:
+            return select(problem, orders, self.criterion, tick)
 
     def _amend_exact(self, fit: Fit, data: Data) -> Fit:
         ranking = sole_ranking(fit, dict.fromkeys(KEY_NAMES, 0), self.criterion)

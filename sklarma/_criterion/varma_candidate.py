@@ -19,8 +19,8 @@ from .varma_start import ROUNDING, LeastSquares, covariance, log_det
 # VARMAX is differentiated numerically: one pass of its filter for each parameter.
 MAX_PARAMS = 300
 MAX_JACOBIAN = 5 * 10**7
+# Faster growth than this, each step, is more often an outlier than a trend.
 MAX_GROWTH = 1.05
-EXPLOSIVE = "the AR part is explosive"
 
 _MAX_ITER = 100
 
@@ -65,7 +65,7 @@ class Likelihood:
     def rough(self, p: int, q: int, nested: Iterable[Peak]) -> Peak:
         """Fit by least squares, which is the maximum for a VAR without gaps."""
         if not q and not self.n_missing:
-            return _checked(self._autoregression(p))
+            return self._autoregression(p)
         if q and not self.affordable(p, q):
             raise RejectedError("too large for VARMAX")
         starts = [self.squares.regression(p, q)]
@@ -75,6 +75,8 @@ class Likelihood:
             if any(map(_is_singular, starts)):
                 raise RejectedError("the noise covariance is singular")
             starts = [self.squares.descend(start) for start in starts]
+        elif is_explosive(starts[0]):
+            starts = [self.squares.damped(starts[0], MAX_GROWTH)]
         model = min(starts, key=lambda start: (bool(_flaw(start)), log_det(start)))
         return _checked(Peak(model, self._function(p, q)(model), False))
 
@@ -88,8 +90,10 @@ class Likelihood:
             y, X = self.y[self.burn - p :], self.X[self.burn - p :]
             found = VAR(y, X if X.size else None).fit(p)
             model = Varma(p, 0, found.params.T, covariance(found.resid))
+        if explosive := is_explosive(model):
+            model = self.squares.damped(model, MAX_GROWTH)
         llf = -0.5 * len(design) * (m * (LOG_2PI + 1) + log_det(model))
-        return Peak(model, llf, True)
+        return Peak(model, llf, not explosive)
 
     def _function(self, p: int, q: int) -> Callable[[Varma], float]:
         """Return the log-likelihood of ``VARMAX`` as a function of the model."""
@@ -106,7 +110,8 @@ class Likelihood:
     def maximize(self, start: Peak) -> Peak:
         """Climb the likelihood of ``VARMAX`` from a least squares fit."""
         model = start.model
-        if not self.affordable(model.p, model.q) or _is_singular(model):
+        stuck = _is_singular(model) or is_explosive(model)
+        if stuck or not self.affordable(model.p, model.q):
             return start
         llf, move = self._function(model.p, model.q), self._coordinates(model)
 
@@ -127,6 +132,8 @@ class Likelihood:
             callback=stop_if_flawed,
             options={"gtol": 0.1, "eps": 1e-4, "maxiter": _MAX_ITER},
         )
+        if is_explosive(move(found.x)):
+            return start
         converged = bool(np.abs(found.jac).max() < 0.2)
         return _checked(Peak(move(found.x), start.llf - found.fun, converged))
 
@@ -151,6 +158,11 @@ class Likelihood:
         return move
 
 
+def is_explosive(model: Varma) -> bool:
+    """Tell whether the AR part grows by `MAX_GROWTH` or more."""
+    return spectral_radius(model.ar) > MAX_GROWTH - 1e-6
+
+
 def _is_singular(model: Varma) -> bool:
     unit = np.sqrt(model.cov.diagonal())
     smallest = np.linalg.eigvalsh(model.cov / np.outer(unit, unit))[0]
@@ -160,7 +172,7 @@ def _is_singular(model: Varma) -> bool:
 def _flaw(model: Varma) -> str:
     if spectral_radius(-model.ma) > NEAR_UNIT:
         return "a root of the MA part is on the unit circle"
-    return EXPLOSIVE if spectral_radius(model.ar) > MAX_GROWTH else ""
+    return "the AR part is explosive" if model.q and is_explosive(model) else ""
 
 
 def _checked(peak: Peak) -> Peak:

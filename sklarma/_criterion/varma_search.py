@@ -8,13 +8,12 @@ from itertools import product
 
 import numpy as np
 
-from .._core.checks import warn
 from .._core.distributions import LOG_2PI
 from .._core.overlay import find_patterns
 from .._core.records import Array, Data, Fit
 from .._core.scaling import Scaling
-from .selection import SHORT, Key, Ranking, Score, Search
-from .varma_candidate import EXPLOSIVE, Likelihood, Peak
+from .selection import SHORT, Key, Ranking, Score, Search, Tick
+from .varma_candidate import MAX_GROWTH, Likelihood, Peak, is_explosive
 from .varma_model import Varma, VarmaPredictor
 from .varma_report import estimates, in_user_units
 from .varma_start import ROUNDING
@@ -107,7 +106,7 @@ class Problem:
         return Varma(model.p, model.q, theta, cov + np.diag(own + ROUNDING))
 
 
-def select(problem: Problem, orders: list[Key], criterion: str) -> Fit:
+def select(problem: Problem, orders: list[Key], criterion: str, tick: Tick) -> Fit:
     """Rank ``orders`` on the same rows, and return the best one's fit."""
     y = problem.y[:, problem.kept]
     rows = np.flatnonzero(~np.isnan(y).all(axis=1))
@@ -129,7 +128,7 @@ def select(problem: Problem, orders: list[Key], criterion: str) -> Fit:
         nested = [v for (p, q), v in solved.items() if p <= key[0] and q <= key[1]]
         return scored(key, likelihood.rough(key[0], key[1], nested))
 
-    search = Search(rough, count, n_obs, criterion)
+    search = Search(rough, count, n_obs, criterion, tick)
     search.grid(orders)
     search.refine(
         lambda key, solved: scored(key, likelihood.maximize(solved[key])),
@@ -139,15 +138,10 @@ def select(problem: Problem, orders: list[Key], criterion: str) -> Fit:
     ranking = search.ranking(KEY_NAMES)
     if search.best not in search.solutions:
         raise ValueError(f"y cannot be modelled: {ranking.scores[0].failure}.")
-    fit = _describe(problem, likelihood, search.solutions[search.best].model, ranking)
-    _warn_if_explosive(ranking)
-    if fit.problem and not likelihood.affordable(*search.best):
-        return replace(
-            fit,
-            problem=f"order {fit.order} is too large for VARMAX, so it was fitted by "
-            "least squares with the gaps bridged. Model fewer series, or use "
-            "MultiModelVARMA.",
-        )
+    model = search.solutions[search.best].model
+    fit = _describe(problem, likelihood, model, ranking)
+    if fit.problem:
+        return replace(fit, problem=_obstacle(likelihood, model) or fit.problem)
     return fit
 
 
@@ -170,14 +164,20 @@ def _uncorrelated(likelihood: Likelihood) -> Peak:
     return Peak(Varma(0, 0, theta, np.diag(variances)), llf, True)
 
 
-def _warn_if_explosive(ranking: Ranking) -> None:
-    pairs = zip(ranking.keys, ranking.scores, strict=True)
-    failures = [score.failure for key, score in pairs if key[0]]
-    if EXPLOSIVE in failures and all(failures):
-        warn(
-            "y is explosive, so every order with an AR part was rejected. Take "
-            "logarithms or differences first."
+def _obstacle(likelihood: Likelihood, model: Varma) -> str:
+    """Say what kept the optimiser from a model, if anything did."""
+    if is_explosive(model):
+        return (
+            f"y is explosive, and its growth was held to {MAX_GROWTH - 1:.0%} a step. "
+            "Take logarithms or differences first."
         )
+    if not likelihood.affordable(model.p, model.q):
+        return (
+            f"order {model.p, model.q} is too large for VARMAX, so it was fitted by "
+            "least squares with the gaps bridged. Model fewer series, or use "
+            "MultiModelVARMA."
+        )
+    return ""
 
 
 def _describe(

@@ -89,6 +89,16 @@ class LeastSquares:
             theta[:, -m * q :] *= np.repeat((0.95 / radius) ** np.arange(1, q + 1), m)
         return replace(model, theta=theta)
 
+    def damped(self, model: Varma, radius: float) -> Varma:
+        """Shrink the roots of an autoregression to ``radius``, and refit the rest."""
+        shrink = (radius / spectral_radius(model.ar)) ** np.arange(1, model.p + 1)
+        lags = np.hstack(list(model.ar * shrink[:, None, None]))
+        fixed, past = np.split(self.design(model.p), [model.n_fixed], axis=1)
+        rest = self._filled[self.burn :] - past @ lags.T
+        beta = np.linalg.lstsq(fixed, rest)[0]
+        cov = covariance(rest - fixed @ beta)
+        return replace(model, theta=np.hstack([beta.T, lags]), cov=cov)
+
     def _errors(self, model: Varma, design: Array) -> Array:
         moving = self._filled[self.burn :] - design @ model.theta[:, : len(design.T)].T
         return _invert_ma(model.ma, moving[..., None])[..., 0]

@@ -17,7 +17,7 @@ from .._core.layout import spread
 from .._core.records import Array
 
 
-def _unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any]:
+def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any]:
     """Step into searches and pipelines, and return the ``X`` that arrives there."""
     while True:
         if hasattr(estimator, "best_estimator_"):
@@ -83,7 +83,7 @@ def _normal_law(estimator: Any, X: Any) -> tuple[Array, Array] | None:
 
 def one_step_mean(estimator: Any, X: Any, y: Any) -> Array:
     """Predict each point of ``y`` from those before it."""
-    estimator, X = _unwrap(estimator, X)
+    estimator, X = unwrap(estimator, X)
     if hasattr(estimator, "predict_one_step"):
         return estimator.predict_one_step(X, y)
     if _transforms_target(estimator):
@@ -100,7 +100,7 @@ def one_step_mean(estimator: Any, X: Any, y: Any) -> Array:
 
 def one_step_density(estimator: Any, X: Any, y: Any) -> Array | None:
     """Return each row's log density given earlier rows; None if there is no law."""
-    estimator, X = _unwrap(estimator, X)
+    estimator, X = unwrap(estimator, X)
     if hasattr(estimator, "predict_one_step"):
         return estimator.score_samples(X, y)
     values = _values(y)
@@ -123,7 +123,7 @@ def one_step_density(estimator: Any, X: Any, y: Any) -> Array | None:
 
 def intervals(estimator: Any, X: Any, alpha: float) -> Array | None:
     """Return forecast bounds, ``(2, rows, series)``; None if there are none."""
-    estimator, X = _unwrap(estimator, X)
+    estimator, X = unwrap(estimator, X)
     levels = np.array([alpha / 2, 1 - alpha / 2])
     if isinstance(estimator, Forecaster):
         return _quantiles(estimator, X, levels)
@@ -149,7 +149,7 @@ def _quantiles(model: Forecaster, X: Any, levels: Array) -> Array:
 
 def final_estimator(estimator: Any) -> Any:
     """Return the one estimator at the heart of a fitted meta-estimator."""
-    estimator = _unwrap(estimator)[0]
+    estimator = unwrap(estimator)[0]
     if _transforms_target(estimator):
         return final_estimator(estimator.regressor_)
     return estimator
