@@ -50,7 +50,9 @@ def sample_posterior(
     evidence = scale_evidence(target, modes)
     by_scale = np.logaddexp.reduce(evidence, axis=0)
     lift = np.minimum((1 - prior.tempering) * (by_scale.max() - by_scale), _MAX_LIFT)
-    lift += [prior.scales[POWERS.index(s.power)] for s in target.scales if len(lift) > 1] or 0
+    lift += [
+        prior.scales[POWERS.index(s.power)] for s in target.scales if len(lift) > 1
+    ] or 0
     target = replace(target, scale_weights=target.scale_weights + lift)
     evidence, density = evidence + lift, Density(target)
     jumps = from_modes(target, density, modes, np.logaddexp.reduce(evidence, axis=1))

@@ -106,7 +106,7 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
         z = z - pilot @ X.T
 
     # Rounding makes the chains the same in any units.
-    columns = np.round(np.vstack([z, X.T]) * 2.0**40) / 2.0**40
+    columns = np.ascontiguousarray(np.round(np.vstack([z, X.T]) * 2.0**40) / 2.0**40)
     gaps = len(times) < len(y)
     limits, model_prior = _model_prior(space, prior, pairs, dof)
     return Target(
