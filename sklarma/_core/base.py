@@ -98,19 +98,24 @@ class Forecaster(RegressorMixin, Fitted):
 
     def _begin(self, grid: Grid, fit: Fit, patterns: Patterns | None) -> Self:
         """Keep a first fit; without ``patterns``, watch the stream for them."""
-        if patterns is None:
-            watch = Watch((grid.y[:0], grid.X[:0])).extended(grid.y, grid.X)
-        else:
-            watch = Watch(None, patterns) if any(patterns) else None
-        return self._keep(grid, fit, watch)
+        if patterns is not None:
+            return self._keep(grid, fit, None, patterns)
+        watch = Watch((grid.y[:0], grid.X[:0]))
+        return self._keep(grid, fit, watch.extended(grid.y, grid.X))
 
-    def _keep(self, grid: Grid, fit: Fit, watch: Watch | None) -> Self:
+    def _keep(
+        self,
+        grid: Grid,
+        fit: Fit,
+        watch: Watch | None,
+        patterns: Patterns | None = None,
+    ) -> Self:
         history = History((grid.span(fit.fitted, fit.fitted_std),))
         # First, since the caller may have turned warnings into errors.
         if fit.problem:
             warn(f"{self._name} did not converge: {fit.problem}", ConvergenceWarning)
         fit = replace(fit, fitted=np.empty(0), fitted_std=np.empty(0))
-        self._state_ = State(fit, grid.clock, grid.layout, history, watch)
+        self._state_ = State(fit, grid.clock, grid.layout, history, patterns, watch)
         return self
 
     @property

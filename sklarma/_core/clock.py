@@ -15,7 +15,9 @@ from .frequency import (
     common_step,
     fixed_length,
     infer_frequency,
+    month_grid,
     natural_periods,
+    on_month_edge,
     wall_times,
     working_days,
 )
@@ -282,11 +284,18 @@ class Clock:
         if (length := fixed_length(self.step)) is not None:
             positions, rest = np.divmod(times - first, _coarsest(length))
             return positions, rest.astype(np.int64) != 0
+        days, day = times.astype("datetime64[D]"), first.astype("datetime64[D]")
+        on_time = times - days == first - day
         if (calendar := working_days(self.step)) is not None:
-            days, day = times.astype("datetime64[D]"), first.astype("datetime64[D]")
-            on_grid = np.is_busday(days, busdaycal=calendar)
-            on_grid &= times - days == first - day
+            on_grid = on_time & np.is_busday(days, busdaycal=calendar)
             return np.busday_count(day, days, busdaycal=calendar), ~on_grid
+        if (months := month_grid(self.step)) is not None:
+            passed = days.astype("datetime64[M]") - day.astype("datetime64[M]")
+            positions, rest = np.divmod(passed.astype(np.int64), months[0])
+            return positions, ~(on_time & (rest == 0) & on_month_edge(days, months[1]))
+        return self._counted_positions(dates)
+
+    def _counted_positions(self, dates: pd.DatetimeIndex) -> tuple[Array, Array]:
         # Start from the end where possible, so that updates do not slow with age.
         start = max(self.n - 1, 0)
         anchor = self._naive_dates(start, 1)[0]
@@ -296,7 +305,7 @@ class Clock:
         while grid[-1] < dates.max():
             grid = self._naive_dates(start, 2 * len(grid))
         # In the grid's unit, since its far end may not fit a finer one.
-        found = grid.to_numpy().searchsorted(times.astype(grid.dtype))
+        found = grid.to_numpy().searchsorted(dates.to_numpy().astype(grid.dtype))
         before = np.asarray(dates < self.first)
         off_grid = (grid[found] != dates) & ~before
         return np.where(before, -1, found + start), off_grid

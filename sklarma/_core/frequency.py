@@ -39,6 +39,21 @@ def working_days(freq: Any) -> np.busdaycalendar | None:
     return None
 
 
+def month_grid(freq: Any) -> tuple[int, bool] | None:
+    """Return the months in a step between firsts or lasts of months, and if lasts."""
+    for unit, months in _MONTHS_IN.items():
+        for edge in ("Begin", "End"):
+            if type(freq) is getattr(offsets, unit + edge):
+                return months * freq.n, edge == "End"
+    return None
+
+
+def on_month_edge(times: Array, last: bool) -> Array:
+    """Tell which times fall on the first, or the ``last``, day of a month."""
+    days = times.astype("datetime64[D]") + int(last)
+    return days == days.astype("datetime64[M]")
+
+
 def wall_times(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return naive local times, in which each day's first instant is midnight."""
     if index.tz is None:
@@ -105,7 +120,11 @@ def _monthly(wall: pd.DatetimeIndex) -> Any:
                 )
             else:
                 freq = getattr(offsets, f"{business}Month{edge}")(months)
-            if all(map(freq.is_on_offset, wall)):
+            if business:
+                fits = all(freq.is_on_offset(wall[k]) for k in range(len(wall)))
+            else:
+                fits = on_month_edge(wall.to_numpy(), edge == "End").all()
+            if fits:
                 return freq
     day = int(wall.day.max())
     if not (wall.day == np.minimum(day, wall.days_in_month)).all():

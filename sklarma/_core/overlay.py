@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +30,9 @@ class _Patched:
     parts: dict[int, Distribution]
     shape: tuple[int, ...]
 
-    def _merge(self, read: object, lead: tuple[int, ...] = ()) -> Array:
-        assert callable(read)
+    def _merge(
+        self, read: Callable[[Distribution], Array], lead: tuple[int, ...] = ()
+    ) -> Array:
         merged = np.zeros(lead + self.shape)
         if self.rest is not None:
             merged[...] = read(self.rest).reshape(merged.shape)
@@ -62,7 +65,7 @@ class _Patched:
 class Overlay:
     """A predictor for ``(rows, series)``; ``model`` is None if all are exact.
 
-    Where there is a model, it takes over for good once a pattern breaks.
+    A pattern that breaks stays: unlike the model, it widens its intervals to fit.
     """
 
     model: Predictor | None
@@ -94,39 +97,33 @@ class Overlay:
     def filter(self, y: Array, X: Array) -> Filtered:
         """Take in new rows."""
         y = y.reshape(len(y), -1)
-        model, alone = self.model, self.model is None
-        mean, std, density = np.empty(y.shape), np.empty(y.shape), np.zeros(len(y))
+        model = self.model
+        mean, std, density = np.empty(y.shape), np.empty(y.shape), np.empty(len(y))
         if model is not None:
             mean, std, density, model = model.filter(
                 y if self.multivariate else y[:, 0], X
             )
             mean, std = mean.reshape(y.shape), std.reshape(y.shape)
-        patterns = list(self.patterns)
+        patterns: list[Any] = list(self.patterns)
+        densities = []
         for j, pattern in enumerate(self.patterns):
             if pattern:
-                part, held, after = _follow(pattern, y[:, j], X)
-                rows = slice(None if alone else held)
-                mean[rows, j], std[rows, j] = part.mean[rows], part.std[rows]
-                patterns[j] = part.predictor if alone else after  # type: ignore[call-overload]
-                if alone:
-                    density += np.nan_to_num(part.log_density)
-        if alone:
+                mean[:, j], std[:, j], own, patterns[j] = pattern.filter(y[:, j], X)
+                densities.append(own)
+        if all(patterns):
+            density = np.nansum(densities, axis=0)
             density[np.isnan(y).all(axis=1)] = np.nan
-        after_all = replace(self, model=model, patterns=tuple(patterns))
-        return Filtered(mean, std, density, after_all)
+        after = replace(self, model=model, patterns=tuple(patterns))
+        return Filtered(mean, std, density, after)
 
 
-def _follow(
-    pattern: Pattern, y: Array, X: Array
-) -> tuple[Filtered, int, Pattern | None]:
-    """Filter; count the rows up to the first break; keep an unbroken pattern."""
-    part = pattern.filter(y, X)
+def _unbroken(pattern: Pattern, y: Array, X: Array) -> Pattern | None:
+    """Return the pattern after more rows, if they follow it."""
+    mean, _, _, after = pattern.filter(y, X)
+    assert isinstance(after, Pattern)
     rounding = 16 * np.finfo(float).eps * np.abs(y)
-    broken = np.abs(y - part.mean) > 16 * pattern.tolerance + rounding
-    if broken.any():
-        return part, int(np.argmax(broken)) + 1, None
-    assert isinstance(part.predictor, Pattern)
-    return part, len(y), part.predictor
+    broken = np.abs(y - mean) > 16 * pattern.tolerance + rounding
+    return None if broken.any() else after
 
 
 @dataclass(frozen=True)
@@ -153,5 +150,5 @@ class Watch:
                 return Watch((y, X))
             found = find_patterns(y[:HEAD_ROWS], X[:HEAD_ROWS])
             y, X = y[HEAD_ROWS:], X[HEAD_ROWS:]
-        after = (p and _follow(p, y[:, j], X)[2] for j, p in enumerate(found))
+        after = (p and _unbroken(p, y[:, j], X) for j, p in enumerate(found))
         return Watch(None, tuple(after))

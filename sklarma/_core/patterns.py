@@ -1,4 +1,4 @@
-"""Series without noise: constants, lines, cycles and exact regressions.
+"""Series without noise: constants, lines, cycles, waves and exact regressions.
 
 Their likelihood has no maximum, so they are recognised and continued directly.
 """
@@ -11,13 +11,14 @@ import numpy as np
 
 from .distributions import Mixture, log_density
 from .records import Array, Filtered
+from .waves import Waves, find_waves
 
 _MAX_TRIES = 50
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """The predictor ``u[t] = u[t - s] + rise``, where ``u = y - X @ beta``.
+    """The predictor ``u[t] = u[t - s] + rise``, for ``u = y - X @ beta - waves``.
 
     ``ahead`` holds the next ``s`` values of ``u``, and ``ages`` the number of cycles
     since each was seen. The noise starts at the size of rounding, ``tolerance``, and
@@ -31,16 +32,22 @@ class Pattern:
     tolerance: float
     squares: float
     count: int
+    waves: Waves | None = None
 
     @property
     def sigma2(self) -> float:
         """The variance of the noise."""
         return self.squares / self.count
 
+    def _offset(self, X: Array) -> Array:
+        if self.waves is None:
+            return X @ self.beta
+        return X @ self.beta + self.waves.at(self.waves.t + np.arange(len(X)))
+
     def forecast(self, X: Array) -> Mixture:
         """Return the forecast for the next ``len(X)`` steps."""
         cycles, phases = np.divmod(np.arange(len(X)), len(self.ahead))
-        mean = self.ahead[phases] + cycles * self.rise + X @ self.beta
+        mean = self.ahead[phases] + cycles * self.rise + self._offset(X)
         scale = np.sqrt(self.sigma2 * (self.ages[phases] + cycles))
         return Mixture(mean[None], scale[None])
 
@@ -54,7 +61,7 @@ class Pattern:
 
     def filter(self, y: Array, X: Array) -> Filtered:
         """Take in new rows."""
-        offset = X @ self.beta
+        offset = self._offset(X)
         ahead, ages = self.ahead.tolist(), self.ages.tolist()
         squares, count, s = self.squares, self.count, len(ahead)
         means, variances = [], []
@@ -75,6 +82,7 @@ class Pattern:
             ages=np.roll(ages, -len(y)),
             squares=squares,
             count=count,
+            waves=self.waves and replace(self.waves, t=self.waves.t + len(y)),
         )
         # Heavy tails keep the score of a first break within reason.
         density = log_density((y - mean) / std, 4.0) - np.log(std)
@@ -90,15 +98,18 @@ def find_pattern(y: Array, X: Array) -> Pattern | None:
     rounding = 4 * np.finfo(float).eps * np.abs(values).max()
     tolerance = float(1e-10 * np.ptp(values) + rounding) or 1e-12
     beta = np.zeros(X.shape[1])
-    cycle = _find_cycle(y, seen, tolerance)
+    cycle, waves = _find_cycle(y, seen, tolerance), None
+    if cycle is None and (waves := find_waves(y, seen, tolerance / 4)):
+        cycle = _fit_cycle(y - waves.at(np.arange(len(y))), seen, 1, tolerance)
     if cycle is None and 0 < X.shape[1] <= len(seen) - 5:
-        beta = _regress(values, X[seen], seen)
+        beta, waves = _regress(values, X[seen], seen), None
         cycle = _fit_cycle(y - X @ beta, seen, 1, tolerance)
     if cycle is None:
         return None
     ahead, rise = cycle
     ages, count = np.ones(len(ahead), dtype=int), len(seen)
-    return Pattern(ahead, ages, rise, beta, tolerance, count * tolerance**2, count)
+    squares = count * tolerance**2
+    return Pattern(ahead, ages, rise, beta, tolerance, squares, count, waves)
 
 
 def _regress(y: Array, X: Array, times: Array) -> Array:

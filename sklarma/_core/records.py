@@ -109,7 +109,9 @@ class Estimates:
         ordered = np.sort(draws, axis=0)
         tail = int(0.025 * len(draws))
         values = draws.mean(axis=0) if values is None else values
-        std = draws.std(axis=0)
+        # Scaled, since the square of a variance may overflow.
+        size = np.maximum(np.maximum(-ordered[0], ordered[-1]), np.finfo(float).tiny)
+        std = (draws / size).std(axis=0) * size
         # Copies, so that the record does not keep every draw alive.
         lower, upper = ordered[tail].copy(), ordered[-1 - tail].copy()
         return cls(tuple(names), values, std, lower, upper)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .clock import Clock
 from .layout import Layout
-from .overlay import Overlay, Watch
+from .overlay import Overlay, Patterns, Watch
 from .records import Array, Fit
 
 
@@ -51,19 +51,23 @@ class State:
     """A fit, with the times, columns and rows that it stands on.
 
     An estimator swaps its state in one assignment, so a failed call changes nothing.
-    ``watch`` is None for a batch estimator that found no exact pattern.
+    ``patterns`` speak for the series that were exact when the model last learned.
+    An online estimator has a ``watch``, which finds them only once they are needed.
     """
 
     fit: Fit
     clock: Clock
     layout: Layout
     history: History
+    patterns: Patterns | None = None
     watch: Watch | None = None
 
     def predictor(self, multivariate: bool) -> Overlay:
         """Return what forecasts every series from here on."""
         if isinstance(self.fit.predictor, Overlay):
             return self.fit.predictor
-        none = (None,) * self.layout.n_series
-        patterns = self.watch.patterns if self.watch else none
+        patterns = self.patterns
+        if patterns is None:
+            assert self.watch is not None
+            patterns = self.watch.patterns
         return Overlay(self.fit.predictor, patterns, multivariate)

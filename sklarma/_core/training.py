@@ -13,6 +13,7 @@ from .distributions import LOG_2PI
 from .inputs import Rows, check_size
 from .layout import Layout, spread, with_gaps
 from .overlay import Overlay, Patterns
+from .patterns import Pattern
 from .records import Array, Data, Estimates, Fit, OrderTable
 from .state import Span, State
 
@@ -115,6 +116,7 @@ def updated(state: State, grid: Grid, multivariate: bool) -> State:
         grid.clock,
         state.layout,
         state.history.extended(grid.span(mean, std)),
+        after.patterns,
         state.watch and state.watch.extended(grid.y, grid.X),
     )
 
@@ -146,13 +148,16 @@ def exact_fit(
         llf=float(-0.5 * np.sum(seen * (LOG_2PI + np.log(variances)))),
         n_params=len(names),
         n_obs=data.n_observed,
-        notes={"Exact pattern": ", ".join(_describe(p.ahead, p.rise) for p in exact)},
+        notes={"Exact pattern": ", ".join(map(_describe, exact))},
     )
     fit = amend(fit)
     return replace(fit, orders=OrderTable(np.array([fit.order]), np.ones(1)))
 
 
-def _describe(ahead: Array, rise: float) -> str:
-    if len(ahead) > 1:
-        return f"cycle of {len(ahead)}"
-    return "line" if rise else "constant"
+def _describe(pattern: Pattern) -> str:
+    if pattern.waves:
+        periods = 2 * np.pi / pattern.waves.rates
+        return "wave of " + " and ".join(f"{period:.5g}" for period in periods)
+    if len(pattern.ahead) > 1:
+        return f"cycle of {len(pattern.ahead)}"
+    return "line" if pattern.rise else "constant"

@@ -20,6 +20,9 @@ EXACT = {
     "line": 7 - 0.3 * T,
     "cycle": np.resize([5.0, 1, 4, 4, 9], 60),
     "sine": np.sin(2 * np.pi * T / 12),
+    "wave": 3 + np.sin(T + 1),
+    "slow wave": np.cos(T / 9),
+    "rising waves": np.sin(0.37 * T) - 0.2 * np.cos(2.1 * T) + 0.1 * T,
     "rising cycle": np.resize([5.0, 1, 4], 60) + 0.7 * T,
     "payday": 100.0 * (T % 7 == 4),
 }
@@ -64,6 +67,9 @@ def test_an_exact_regression():
         [1] + [0] * 30,
         T + 1e-6 * noise(60),
         1e12 + noise(60),
+        np.sin(T) + 1e-8 * noise(60),
+        np.sin(T) * 0.99**T,
+        T**3,
     ],
 )
 def test_chance_and_small_noise_are_not_patterns(y):
@@ -75,19 +81,21 @@ def test_random_counts_are_rarely_mistaken():
     assert np.mean([pattern_of(y) is not None for y in counts]) < 0.01
 
 
-def test_intervals_open_up_when_later_rows_break_the_pattern():
+@pytest.mark.parametrize("kind", [Drift, OnlineDrift])
+def test_intervals_open_up_when_later_rows_break_the_pattern(kind):
     walk = 5 + 2 * noise(400).cumsum()
-    model = Drift().fit(np.full(10, 5.0)).update(walk)
+    model = kind().fit(np.full(10, 5.0)).update(walk)
     assert_allclose(model.forecast(2), walk[-1])
     assert_allclose(model.get_forecast(4).se_mean, 2 * np.sqrt([1, 2, 3, 4]), rtol=0.1)
 
 
 @pytest.mark.parametrize("n", [30, HEAD_ROWS + 30])
-def test_a_stream_hands_over_to_its_model_when_the_pattern_breaks(n):
+def test_a_stream_hands_over_to_its_model_once_it_learns_from_a_break(n):
     model = OnlineDrift().partial_fit(np.full(n, 5.0))
     assert_allclose(model.forecast(1), 5)
-    assert_allclose(model.predict_one_step([5, 8, 8]), [5, 5, 9])
-    assert_allclose(model.partial_fit([5, 8]).forecast(1), 9)
+    assert_allclose(model.predict_one_step([5, 8, 8]), [5, 5, 8])
+    assert_allclose(model.update([5, 8]).forecast(1), 8)
+    assert_allclose(model.partial_fit([8]).forecast(1), 9)
 
 
 def test_an_exact_series_beside_a_noisy_one():
