@@ -167,7 +167,7 @@ def fit_ecf(
         np.tile(point, (len(sigma2), 1)),
         sigma2,
         orders,
-        _ecf_problem(found),
+        _ecf_problem(found, length),
         found.n_iter,
         {
             "Method": "empirical characteristic function",
@@ -186,12 +186,18 @@ def _start(setting: _Setting, anchor: int) -> Model:
     return Model(coef[:p], coef[p:], float(indicator_rate(point[-1], sigma2)), sigma2)
 
 
-def _ecf_problem(found: ecf.Match) -> str:
+def _ecf_problem(found: ecf.Match, length: int) -> str:
     p, q = len(found.model.ar), len(found.model.ma)
     if found.block_length <= max(p, q):
         return (
             f"blocks of {found.block_length} do not reach lag {max(p, q)}. Raise "
             "block_length, or use method='likelihood' if gaps or few rows shorten them."
+        )
+    if found.model.rate == 1 and length <= p + q:
+        # Normal blocks hold nothing but their autocovariances.
+        return (
+            f"blocks of {length} cannot identify plain ARMA of order {(p, q)}. Raise "
+            f"block_length to {p + q + 1} if possible, or use method='likelihood'."
         )
     if not found.converged:
         return f"the search stopped after {found.n_iter} steps. Raise max_iter."

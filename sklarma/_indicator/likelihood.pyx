@@ -27,7 +27,7 @@ def _check(const double[::1] y, const double[:, ::1] X, int p, int q):
     if p < 0 or q < 0 or p + q > MAX_STATE:
         raise ValueError(f"p and q must be non-negative and sum to {MAX_STATE} or less")
     if X.shape[0] != y.shape[0] or X.shape[1] > MAX_COLUMNS:
-        raise ValueError(f"X needs a row for each of y, and {MAX_COLUMNS} columns at most")
+        raise ValueError(f"X needs a row for each of y, at most {MAX_COLUMNS} wide")
     if y.shape[0] < p or np.isnan(y[:p]).any():
         raise ValueError("the first p values of y must be observed")
 
@@ -82,7 +82,8 @@ cdef class Likelihood:
         """
         squares, log_spread = self.evaluate(points, blur)
         with np.errstate(invalid="ignore"):
-            cost = (self.n_obs + prior.df) * np.log(squares + prior.squares) + log_spread
+            cost = (self.n_obs + prior.df) * np.log(squares + prior.squares)
+            cost += log_spread
         return np.where(np.isfinite(cost), -0.5 * cost, -np.inf)
 
     cdef void load(self, int lane, const double* point) noexcept nogil:

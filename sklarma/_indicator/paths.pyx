@@ -1,8 +1,8 @@
 """Filter and simulate with many parameter draws, each with its own state.
 
-A draw's ``coef`` holds ``p`` AR and then the MA coefficients, and its ``state`` the values
-and gated shocks that they multiply. ``gate`` is the probability that the coming shock
-is let through, and ``radius`` the square root of the threshold.
+A draw's ``coef`` holds ``p`` AR and then the MA coefficients, and its ``state`` the
+values and gated shocks that they multiply. ``gate`` is the probability that the coming
+shock is let through, and ``radius`` the square root of the threshold.
 """
 
 from libc.math cimport fabs, isnan
