@@ -1,8 +1,9 @@
 """Build the Cython kernels. All metadata is in pyproject.toml.
 
-``SKLARMA_BOUNDSCHECK=1`` builds them with bounds checks.
+``SKLARMA_BOUNDSCHECK=1`` builds them with bounds checks and little optimisation.
 """
 
+import multiprocessing
 import os
 import sys
 from pathlib import Path
@@ -10,11 +11,16 @@ from pathlib import Path
 import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("SKLARMA_BOUNDSCHECK") == "1"
 WINDOWS = sys.platform == "win32"
 NUMPY = Path(np.get_include())
-FLAGS = [] if WINDOWS else ["-O3", "-g0", "-fno-math-errno"]
+OPTIMISATION = ["-Og", "-g1"] if CHECKED else ["-O3", "-g0"]
+FLAGS = [] if WINDOWS else [*OPTIMISATION, "-fno-math-errno"]
+JOBS = min(os.cpu_count() or 1, 8)
+# Cython's support code is most of a small kernel, so it is compiled once for all.
+SHARED = "sklarma._cyutility"
 
 
 def extension(source: Path) -> Extension:
@@ -31,17 +37,40 @@ def extension(source: Path) -> Extension:
     )
 
 
+class BuildKernels(build_ext):
+    """Runs Cython only when compiling, not for metadata or the sdist."""
+
+    def run(self) -> None:
+        """Translate to C, and compile."""
+        # Other start methods would import the build tool again in every worker.
+        forks = multiprocessing.get_start_method() == "fork"
+        translated = cythonize(
+            self.extensions,
+            build_dir="build/checked" if CHECKED else "build/plain",
+            nthreads=JOBS if forks else 0,
+            shared_utility_qualified_name=SHARED,
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": CHECKED,
+                "initializedcheck": CHECKED,
+                "wraparound": False,
+                "cdivision": True,
+            },
+        )
+        by_name = {module.name: module for module in translated}
+        for module in self.extensions:
+            module.sources = by_name[module.name].sources
+            module.include_dirs = by_name[module.name].include_dirs
+        # File times cannot tell a bounds-checked module from a plain one.
+        self.force = True
+        self.parallel = self.parallel or JOBS
+        super().run()
+
+
 setup(
-    ext_modules=cythonize(
-        [extension(source) for source in sorted(Path("sklarma").rglob("*.pyx"))],
-        build_dir="build/checked" if CHECKED else "build/plain",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-        },
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    ext_modules=[
+        Extension(SHARED, [], extra_compile_args=FLAGS),
+        *map(extension, sorted(Path("sklarma").rglob("*.pyx"))),
+    ],
+    cmdclass={"build_ext": BuildKernels},
 )
