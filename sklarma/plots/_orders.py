@@ -146,7 +146,7 @@ def plot_order_trace(
     draws = draws_of(model)
     visited = np.stack([draws[name] for name in model._order_names], axis=-1)
     shown = list(_probabilities(model))[: check_int("top", top, 1)]
-    rows = np.full(visited.shape[:2], len(shown))
+    rows: Array = np.full(visited.shape[:2], len(shown))
     for row, order in enumerate(shown):
         rows[(visited == order).all(axis=-1)] = row
     labels = [*map(_text, shown), "other"][: max(len(shown), rows.max() + 1)]
