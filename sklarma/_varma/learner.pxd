@@ -4,6 +4,7 @@ from sklarma._varma.linalg cimport Index
 
 cdef class Learner(Filters):
     cdef const double[:, ::1] lag_precision
+    cdef double[:, :, ::1] peak
     cdef double persistence
 
     cdef void learn(self, Index f, bint first) noexcept nogil

@@ -9,6 +9,9 @@ from sklarma._varma.linalg cimport Index, absorb
 # Prior precisions, for series and regressors scaled by their whole variation.
 cdef double REGRESSOR_PRECISION = 0.25
 cdef double CONSTANT_PRECISION = 0.01
+# What is taken out of a prior leaves its rounding error, which the rest must outweigh.
+cdef double LEAST_SHARE = 1e-13
+# How many rows a constant is worth once another series has begun.
 cdef double LOOSE_ROWS = 4
 # The prior is reset once it is off by this factor, which no simple fraction ties.
 cdef double SLACK = 1.2840254166877414
@@ -36,7 +39,11 @@ cdef class Learner(Filters):
     def __init__(self, state):
         Filters.__init__(self, state)
         self.lag_precision, self.persistence = state.lag_precision, state.persistence
-        if state.lag_precision.shape != state.lags.shape:
+        self.peak = state.peak
+        if not (
+            state.lag_precision.shape == state.lags.shape
+            and state.peak.shape == state.ridge.shape
+        ):
             raise ValueError("The arrays of the state do not fit together.")
 
     cdef void learn(self, Index f, bint first) noexcept nogil:
@@ -57,6 +64,7 @@ cdef class Learner(Filters):
             for i in range(d):
                 self.factor[f, g, i, i] *= self.forgetting
                 self.ridge[f, g, i] *= self.forgetting
+                self.peak[f, g, i] *= self.forgetting
         self._tally(f, self.forgetting)
         for a in range(self.n_present):
             j = self.present[a]
@@ -174,24 +182,26 @@ cdef class Learner(Filters):
     cdef void _hold(self, Index f, Index i, double target) noexcept nogil:
         """Bring regressor i's prior precision to `target`, by a row of its own."""
         cdef Index a, g, j
-        cdef double held, change
+        cdef double held, goal, change
         cdef bint changed = False
         for a in range(min(self.n_present, self.n_groups)):
             g = self.present[a]
             held = self.ridge[f, g, i]
-            if near(held, target):
+            goal = max(target, LEAST_SHARE * self.peak[f, g, i])
+            if near(held, goal):
                 continue
             if not changed:
                 changed = True
                 for j in range(self.m):
                     self.signs[j] = 0
             # Taking out at most half is as stable as adding.
-            change = max(target - held, -held / 2)
+            change = max(goal - held, -held / 2)
             for j in range(self.stride):
                 self.row[j] = j == i
             if self.orders[f, 0] and 0 <= i - self.n_fixed < self.m:
                 self.row[self.size(f) + i - self.n_fixed] = self.persistence
             self._add(f, g, change)
             self.ridge[f, g, i] = held + change
+            self.peak[f, g, i] = max(self.peak[f, g, i], held + change)
         if changed:
             self._tally(f, 1)

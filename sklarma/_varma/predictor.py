@@ -18,6 +18,8 @@ from .state import ORIGIN, UNIT, WEIGHT, BankState
 _NEGLIGIBLE = 1e-12
 # Growth is believed if it amounts to this many e-folds over the rows in memory.
 _EVIDENT_GROWTH = 4.0
+# It is also believed if, within so many steps, it adds so many standard deviations.
+_PROBE_STEPS, _EVIDENT_SHIFT = 20, 3.0
 
 
 class Pass(NamedTuple):
@@ -137,15 +139,26 @@ class BankPredictor:
 
     def _project(self, ahead: Ahead, f: int, X: Array, loadings: bool) -> Projection:
         """Forecast by one filter, without growth that its rows have not shown."""
-        series, (p, q) = self.state.series, self.state.orders[f]
-        m, damping = len(series), 1.0
-        if p and len(X) > 1:
-            theta = ahead.describe(f)[0][:, -m * (p + q) :]
-            radius = spectral_radius(theta[:, : m * p])
-            memory = series[:, WEIGHT].max()
-            if radius > 1 and memory * np.log(radius) < _EVIDENT_GROWTH:
-                damping = 1 / radius
+        damping = self._damping(ahead, f, X[0]) if len(X) > 1 else 1.0
         return Projection(*ahead.project(f, X, damping, loadings))
+
+    def _damping(self, ahead: Ahead, f: int, x: Array) -> float:
+        """Return the factor that brings a root back to 1, if chance put it beyond."""
+        series, (p, q) = self.state.series, self.state.orders[f]
+        if not p:
+            return 1.0
+        m = len(series)
+        radius = spectral_radius(ahead.describe(f)[0][:, -m * (p + q) :][:, : m * p])
+        if radius <= 1 or series[:, WEIGHT].max() * np.log(radius) >= _EVIDENT_GROWTH:
+            return 1.0
+        X = np.tile(x, (_PROBE_STEPS, 1))
+        free, damped = (
+            Projection(*Ahead(self.state.copy()).project(f, X, damping, False))
+            for damping in (1.0, 1 / radius)
+        )
+        std = np.sqrt(free.scale.diagonal(axis1=1, axis2=2))
+        evident = (np.abs(free.mean - damped.mean) > _EVIDENT_SHIFT * std).any()
+        return 1.0 if evident else 1 / radius
 
 
 def spectral_radius(ar: Array) -> float:

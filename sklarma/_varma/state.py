@@ -55,8 +55,8 @@ class BankState(NamedTuple):
         Discounted sums of log predictive densities, less the largest.
     factor : ndarray of shape (filters, groups, d, d + m)
         The factorised regressions. All series share one until a value is missing.
-    ridge : ndarray of shape (filters, groups, d)
-        The prior precision that is inside ``factor``.
+    ridge, peak : ndarray of shape (filters, groups, d)
+        The prior precision that is inside ``factor``, and its discounted maximum.
     scale : ndarray of shape (filters, m)
         The noise variance that the prior is measured in.
     cross, squares : ndarray of shape (filters, m, m)
@@ -83,6 +83,7 @@ class BankState(NamedTuple):
     evidence: Array
     factor: Array
     ridge: Array
+    peak: Array
     scale: Array
     cross: Array
     squares: Array
@@ -107,6 +108,7 @@ class BankState(NamedTuple):
         return self._replace(
             factor=np.repeat(self.factor, repeats, axis=1),
             ridge=np.repeat(self.ridge, repeats, axis=1),
+            peak=np.repeat(self.peak, repeats, axis=1),
         )
 
 
@@ -160,6 +162,7 @@ def initial_state(
         evidence=np.zeros(n),
         factor=factor,
         ridge=ridge,
+        peak=ridge.copy(),
         scale=np.ones((n, m)),
         cross=np.zeros((n, m, m)),
         squares=np.zeros((n, m, m)),

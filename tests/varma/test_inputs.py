@@ -78,16 +78,33 @@ def test_orders_that_were_asked_for_but_lack_rows_warn():
 
 
 def test_a_first_lag_is_within_reach_of_more_series_than_rows():
-    y = np.random.default_rng(0).normal(2, 1, size=(12, 15)).cumsum(axis=0)
-    assert MultiModelVARMA().fit(y=y).order_ == (1, 0)
+    y = np.random.default_rng(0).normal(size=(12, 15)).cumsum(axis=0)
+    probabilities = MultiModelVARMA().fit(y=y).order_probabilities_
+    assert set(probabilities[probabilities > 0].index) == {(0, 0), (1, 0)}
 
 
-def test_a_series_that_begins_late_does_not_shift_the_level_of_another():
+def test_a_series_that_begins_late_keeps_its_effect_on_another():
     y = make_varma(2000, **V11, random_state=0)
-    start = 1500 + np.argmax(np.abs(y[1500:1600, 1]))
-    y[:start, 1] = np.nan
-    # The mean of the 400 rows or more that have both errs by about 0.15.
-    assert_allclose(MultiModelVARMA().fit(y=y).forecast(50)[-1], 0, atol=0.4)
+    # Its first value, which stands in for all before, is far from its mean.
+    y[: 1500 + np.argmax(np.abs(y[1500:1600, 1])), 1] = np.nan
+    assert_allclose(MultiModelVARMA().fit(y=y).ar_coef_, V11["ar"], atol=0.15)
+
+
+@pytest.mark.parametrize("n", [30, 60, 70, 200])
+@pytest.mark.parametrize("ratio", [0.8, -0.9, 1.05])
+def test_a_geometric_series_without_noise_is_continued(ratio, n):
+    y = ratio ** np.arange(n + 12)
+    assert_allclose(MultiModelVARMA().fit(y[:n]).forecast(12), y[n:], 1e-3, 1e-4)
+
+
+def test_growth_by_chance_is_not_extrapolated():
+    beyond = 0
+    for seed in range(40):
+        y = np.random.default_rng(seed).normal(0.5, 1, size=20).cumsum()
+        model = MultiModelVARMA(max_p=1, max_q=0).fit(y)
+        beyond += model.ar_coef_.sum() > 1.02
+        assert np.abs(model.forecast(400)).max() < 400 * 3
+    assert beyond
 
 
 @pytest.mark.parametrize(
@@ -135,8 +152,7 @@ def test_gaps_leave_honest_intervals(missing, forgetting):
     y[missing] = np.nan
     model = MultiModelVARMA(forgetting=forgetting).fit(y=y)
     lower, upper = np.split(bounds(model)[-1], 2)
-    # The process has a standard deviation of 1.6.
-    assert_allclose(upper - lower, 4 * 1.6, rtol=0.5)
+    assert_allclose(upper - lower, 4 * np.nanstd(y, axis=0), rtol=0.4)
     assert np.isnan(model.resid_[missing]).all()
 
 

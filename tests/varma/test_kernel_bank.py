@@ -158,6 +158,7 @@ def test_residuals_from_before_a_strong_regressor_was_learned_are_dropped():
         "evidence",
         "factor",
         "ridge",
+        "peak",
         "scale",
         "cross",
         "squares",
