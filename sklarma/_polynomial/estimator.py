@@ -39,10 +39,10 @@ class PolynomialARMA(Forecaster):
         with fewer than two observations for each term, are left out.
     selection : {"rjmcmc", "aic", "bic"}, default="rjmcmc"
         Sample the posterior, or rank conditional least-squares fits by a criterion.
-        The arguments below matter only to the sampler.
+        The next five arguments matter only to the sampler.
     n_chains : int, default=4
         The number of chains.
-    max_iter : int, default=8000
+    max_iter : int, default=12000
         The most steps of each chain; a step is four moves.
     target_ess : float, default=400
         Sampling stops once the chains agree, and the degree, both orders, the
@@ -101,7 +101,7 @@ class PolynomialARMA(Forecaster):
         max_q: int = _DEFAULTS.q,
         selection: str = "rjmcmc",
         n_chains: int = 4,
-        max_iter: int = 8000,
+        max_iter: int = 12_000,
         target_ess: float = 400,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -155,7 +155,7 @@ class PolynomialARMA(Forecaster):
             )
         if self.selection == "rjmcmc":
             return by_posterior(setup, RunLength.of(self), make_rng(self.random_state))
-        return by_criterion(setup, self.selection)
+        return by_criterion(setup, self.selection, self.verbose)
 
     def _amend_exact(self, fit: Fit, data: Data) -> Fit:
         return replace(fit, order=tuple(WHITE_NOISE))

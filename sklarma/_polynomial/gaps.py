@@ -43,12 +43,12 @@ def gap_variances(
     return variances, cov
 
 
-def without_growth(ar: Array) -> Array:
-    """Damp each row of AR coefficients just enough that no root is explosive."""
+def without_growth(ar: Array, limit: float = 1.0) -> Array:
+    """Damp each row of AR coefficients just enough that no root is above ``limit``."""
     draws, p = ar.shape
     if p == 0:
         return ar
     companion = np.zeros((draws, p, p)) + np.eye(p, k=-1)
     companion[:, 0] = ar
     radius = np.abs(np.linalg.eigvals(companion)).max(axis=1, keepdims=True)
-    return ar * np.maximum(radius, 1) ** -np.arange(1.0, p + 1)
+    return ar * np.maximum(radius / limit, 1) ** -np.arange(1.0, p + 1)

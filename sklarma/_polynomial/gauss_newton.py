@@ -87,11 +87,15 @@ class Fitter:
                 moments = np.bincount(group, (coef**2 + variance) / scale**2, 5)
                 score = (
                     log_prior
-                    + sum(map(_log_student, prior.dof.tolist(), sizes, moments.tolist()))
+                    + sum(
+                        map(_log_student, prior.dof.tolist(), sizes, moments.tolist())
+                    )
                     + (precision @ variance + len(coef) * log(2 * pi)) / 2
                     - np.log(scale * root.diagonal()).sum()
                 )
-                learnt = ((prior.dof + counts) / (prior.dof + moments))[group] / scale**2
+                learnt = ((prior.dof + counts) / (prior.dof + moments))[
+                    group
+                ] / scale**2
                 drift = float(np.abs(np.log(learnt / precision)).max())
                 precision = learnt
             else:

@@ -19,7 +19,7 @@ _MOVES_A_STEP = 4
 _FIRST_ROUND = 400
 _WARM_UP = 0.2
 # Chains that have not mixed after this many steps are used to better the proposals.
-_TRIALS = (800, 1200)
+_TRIALS = (800, 1200, 2000)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ class Proposals:
 
     def tuned(self, draws: Draws, sizes: Array) -> Proposals:
         """Move the chances, centres and covariances toward those of earlier draws."""
-        share = np.bincount(draws.model.ravel(), minlength=len(sizes)) / draws.model.size
+        share = (
+            np.bincount(draws.model.ravel(), minlength=len(sizes)) / draws.model.size
+        )
         chance = self.chance + 3 * share
         offset, dof = self.offset.copy(), self.dof.copy()
         parts, length = [], 0
@@ -123,7 +125,7 @@ class _Worker:
         self.chain.run(_MOVES_A_STEP, model, sigma2, coef)
         sizes = self.sizes[model]
         used = np.arange(sizes.max()) < sizes[:, None]
-        self.parts.append((model, sigma2, coef[:, : sizes.max()][used]))
+        self.parts.append((model, sigma2, coef[:, : used.shape[1]][used]))
 
 
 def _gather(workers: list[_Worker]) -> Draws:
@@ -173,7 +175,9 @@ def sample(
     for trial in (*_TRIALS, run.max_iter):
         left = run.max_iter - spent
         steps = trial if left > 3 * trial else left
-        result = run_chains(workers, monitor, replace(run, max_iter=steps), _FIRST_ROUND)
+        result = run_chains(
+            workers, monitor, replace(run, max_iter=steps), _FIRST_ROUND
+        )
         draws = _gather(workers)
         if not result.problem or steps == left:
             break

@@ -28,7 +28,10 @@ _N_PATHS = 2048
 _MAX_CELLS = 2**24  # paths times steps in a forecast
 _BLOCK = 2**17  # paths times steps in one call of the kernel
 _MAX_ROWS = 4096  # that the linear approximation and the limits are read from
-_MANY_ESCAPE = 0.1
+_MANY_ESCAPE = 1 / 3
+# Beyond the data, a nonlinear MA side forgets at least this fast. At a unit root, a
+# shock that had once left the range would never come back.
+_MA_MEMORY = 0.9
 
 
 class Group(NamedTuple):
@@ -178,8 +181,10 @@ def start_predictor(
     p, q = (max(1, *(group.order[i] for group in groups)) for i in (1, 2))
     basis = problem.basis[:p, :p].copy() if n_lags else np.eye(1)
     values, past_shocks = lagged(filled, rows, p) @ basis.T, lagged(shocks, rows, q)
+    if n_lags:
+        values = values.clip(*problem.box[:, :p])
     ar_parts, ma_parts = [], []
-    for (model, draws, _) in groups:
+    for model, draws, _ in groups:
         _, a, b = np.hsplit(draws, [n_fixed, n_fixed + model.n_ar])
         ar_parts.append((model.degree, model.p, a))
         ma_parts.append((model.degree, model.q, b))
@@ -205,7 +210,10 @@ def start_predictor(
 def _split(
     parts: list[tuple[int, int, Array]], inputs: Array, basis: Array, sign: int
 ) -> Side:
-    """Split polynomials, each ``(degree, n_vars, rows of coefficients)``."""
+    """Split polynomials, each ``(degree, n_vars, rows of coefficients)``.
+
+    ``sign`` is 1 for the AR side and -1 for the MA side.
+    """
     box = np.array([inputs.min(axis=0), inputs.max(axis=0)])
     even = inputs[:: -(-len(inputs) // _MAX_ROWS)]
     extreme = inputs[np.argsort(-(inputs**2).sum(axis=1))[: len(inputs) - len(even)]]
@@ -217,13 +225,17 @@ def _split(
     for (degree, k, draws), end in zip(parts, np.cumsum(counts), strict=True):
         if k == 0:
             continue
-        terms, rows = evaluate_terms(sample[:, :k], degree), slice(end - len(draws), end)
+        terms, rows = (
+            evaluate_terms(sample[:, :k], degree),
+            slice(end - len(draws), end),
+        )
         centred = terms[: len(even)] - terms[: len(even)].mean(axis=0)
         moments = centred[:, :k].T @ centred / len(even)
         slopes = np.linalg.solve(moments[:, :k] + 1e-3 * np.eye(k), moments[:, k:])
         implied, to_inputs = draws[:, k:] @ slopes.T, basis[:k, :k]
         best = (draws[:, :k] + implied) @ to_inputs
-        linear[rows, :k] = sign * without_growth(sign * best)
+        limit = _MA_MEMORY if sign < 0 and degree > 1 else 1.0
+        linear[rows, :k] = sign * without_growth(sign * best, limit)
         held[rows, :k] = (best - linear[rows, :k]) @ np.linalg.inv(to_inputs)
         coef[rows, : draws.shape[1]] = np.hstack([-implied, draws[:, k:]])
         rest = coef[rows, : draws.shape[1]] @ terms.T
@@ -231,5 +243,12 @@ def _split(
         limits[rows] = np.column_stack([rest.min(axis=1), middle, rest.max(axis=1)])
     degrees, n_vars = (np.repeat([p[i] for p in parts], counts) for i in (0, 1))
     return Side(
-        degrees.astype(np.intc), n_vars.astype(np.intc), linear, held, coef, limits, basis, box
+        degrees.astype(np.intc),
+        n_vars.astype(np.intc),
+        linear,
+        held,
+        coef,
+        limits,
+        basis,
+        box,
     )

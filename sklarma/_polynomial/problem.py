@@ -162,7 +162,10 @@ def standardise(y: Array, X: Array, n_lags: int) -> tuple[Problem, Coordinates]:
     x_basis = _whitening(x_scaling.apply(X)[~missing])
     fixed = Coordinates(spread, x_scaling, x_basis, np.empty((0, 0))).regressors(X)
     lags = lagged(carried, rows, n_lags)
-    basis = _whitening(lags)
+    # A value carried over a gap is off by about one step of the series. Without that
+    # error, regular gaps would make the lags look collinear.
+    share = lagged(missing, rows, n_lags).sum() / max(lags.size, 1)
+    basis = _whitening(lags, np.sqrt(share * np.mean(np.diff(z[~missing]) ** 2) / 2))
     design = np.column_stack([lags @ basis.T, fixed[rows]])
     coef = np.linalg.lstsq(design, z[rows], rcond=1e-6)[0]
     shocks = np.zeros(len(y))
@@ -193,10 +196,13 @@ def standardise(y: Array, X: Array, n_lags: int) -> tuple[Problem, Coordinates]:
     )
 
 
-def _whitening(columns: Array) -> Array:
-    """Return the lower triangular map that gives unit second moments."""
+def _whitening(columns: Array, error: float = 0.0) -> Array:
+    """Return the lower triangular map that gives unit second moments.
+
+    The columns are taken to have an independent ``error`` on top.
+    """
     rows, size = columns.shape
-    floor = 10 * _RESOLUTION * np.eye(size)
+    floor = max(error, 10 * _RESOLUTION) * np.eye(size)
     root = np.linalg.qr(np.vstack([columns / np.sqrt(rows), floor]), mode="r")
     root *= np.sign(np.diag(root))[:, None]
     return np.ascontiguousarray(np.tril(np.linalg.inv(root).T))

@@ -6,7 +6,14 @@ class Recursion:
     n_scored: int
     size: int
     def __init__(
-        self, y: Array, X: Array, weight: Array, gain: Array, basis: Array, low: Array, high: Array
+        self,
+        y: Array,
+        X: Array,
+        weight: Array,
+        gain: Array,
+        basis: Array,
+        low: Array,
+        high: Array,
     ) -> None: ...
     def sum_squares(self, order: tuple[int, int, int], coef: Array) -> float: ...
     def run(self, order: tuple[int, int, int], coef: Array) -> tuple[Array, Array]: ...

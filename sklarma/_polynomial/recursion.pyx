@@ -20,6 +20,7 @@ from sklarma._polynomial.monomials cimport (
 
 cdef enum:
     BLOCK = 256  # rows of the Jacobian held at once
+    LANES = 64  # rows whose AR terms are computed side by side
 
 # The series is standardised, so a sum of squares this large has diverged.
 cdef double DIVERGED = 1e30
@@ -72,12 +73,13 @@ cdef class Recursion:
         self.filled = np.array(y)
         self.shocks = np.zeros(n + MAX_LAGS)
         self.after_gap = np.zeros(n, dtype=np.uint8)
-        self.whitened = np.zeros((n, lags))
+        self.whitened = np.zeros((lags, n))
+        self.columns = np.empty((MAX_TERMS, LANES))
         for t in range(lags, n):
             for i in range(lags):
                 self.after_gap[t] |= isnan(y[t - 1 - i]) != 0
                 for j in range(i + 1):
-                    self.whitened[t, i] += basis[i, j] * y[t - 1 - j]
+                    self.whitened[i, t] += basis[i, j] * y[t - 1 - j]
 
     cdef bint select(self, int degree, int p, int q) noexcept nogil:
         # Makes this the model that `evaluate` runs. False if it is too large.
@@ -103,25 +105,45 @@ cdef class Recursion:
             work[j] = -coef[self.n_fixed + self.ar.size + j]
         return coef_to_pacf(work, self.ma.n_vars, work + MAX_LAGS)
 
-    cdef inline double _step(self, Py_ssize_t t, const double* coef) noexcept nogil:
-        # Returns the residual of row t, zero if it is missing.
-        cdef const double* a = coef + self.n_fixed
-        cdef const double* b = a + self.ar.size
-        cdef double x, mean = dot(coef, &self.X[t, 0], self.n_fixed)
-        cdef int i, j
-        for i in range(self.ar.n_vars):
-            x = self.whitened[t, i]
-            if self.after_gap[t]:
-                x = 0
-                for j in range(i + 1):
-                    x += self.basis[i, j] * self.filled[t - 1 - j]
-            mean += a[i] * x
-            self.u[i] = x
-            self.ar_value[i] = clip(x, self.low[i], self.high[i])
-        mean += higher_terms(&self.ar, a, self.ar_value)
+    cdef void _known_part(
+        self, Py_ssize_t start, int rows, const double* coef, double* mean
+    ) noexcept nogil:
+        # Sums the regressors and AR terms of many rows, in loops that vectorise.
+        # The result is of no use in rows after a gap.
+        cdef int k, r
+        cdef double c, low, high
+        cdef double* term
+        cdef const double* left
+        cdef const double* right
+        for r in range(rows):
+            mean[r] = coef[0] * self.X[start + r, 0]
+        for k in range(1, self.n_fixed):
+            for r in range(rows):
+                mean[r] += coef[k] * self.X[start + r, k]
+        for k in range(self.ar.size):
+            c, term = coef[self.n_fixed + k], &self.columns[k, 0]
+            if k < self.ar.n_vars:
+                left, low, high = &self.whitened[k, start], self.low[k], self.high[k]
+                for r in range(rows):
+                    mean[r] += c * left[r]
+                    term[r] = clip(left[r], low, high)
+            else:
+                left = &self.columns[self.ar.parent[k], 0]
+                right = &self.columns[self.ar.var[k], 0]
+                for r in range(rows):
+                    term[r] = left[r] * right[r]
+                    mean[r] += c * term[r]
+
+    cdef inline double _finish(
+        self, Py_ssize_t t, double mean, const double* b
+    ) noexcept nogil:
+        # Adds the MA terms, and returns the residual of row t, zero if it is missing.
+        cdef double* shock = &self.shocks[MAX_LAGS + t]
+        cdef double x
+        cdef int i
         # The newest shock comes last, so that the rest need not wait for it.
         for i in range(self.ma.n_vars - 1, -1, -1):
-            x = self.shocks[MAX_LAGS + t - 1 - i]
+            x = shock[-1 - i]
             mean += b[i] * x
             self.ma_value[i] = x
         if self.ma.size > self.ma.n_vars:
@@ -130,17 +152,44 @@ cdef class Recursion:
             self.filled[t] = mean
             return 0
         x = self.y[t] - mean
-        self.shocks[MAX_LAGS + t] = self.gain[t] * x
+        shock[0] = self.gain[t] * x
         return x
 
+    cdef inline double _step(self, Py_ssize_t t, const double* coef) noexcept nogil:
+        # Runs one row, and leaves its monomials in ar_value and ma_value.
+        cdef const double* a = coef + self.n_fixed
+        cdef double x, mean = dot(coef, &self.X[t, 0], self.n_fixed)
+        cdef int i, j
+        for i in range(self.ar.n_vars):
+            x = self.whitened[i, t]
+            if self.after_gap[t]:
+                x = 0
+                for j in range(i + 1):
+                    x += self.basis[i, j] * self.filled[t - 1 - j]
+            mean += a[i] * x
+            self.u[i] = x
+            self.ar_value[i] = clip(x, self.low[i], self.high[i])
+        mean += higher_terms(&self.ar, a, self.ar_value)
+        return self._finish(t, mean, a + self.ar.size)
+
     cdef double evaluate(self, const double* coef) noexcept nogil:
-        cdef Py_ssize_t t
+        cdef Py_ssize_t t = self.n_lags, n = self.y.shape[0]
+        cdef const double* b = coef + self.n_fixed + self.ar.size
+        cdef double known[LANES]
         cdef double resid, total = 0
+        cdef int r, rows
         if not self._invertible(coef):
             return INFINITY
-        for t in range(self.n_lags, self.y.shape[0]):
-            resid = self._step(t, coef)
-            total += self.weight[t] * resid * resid
+        while t < n:
+            rows = <int> min(<Py_ssize_t> LANES, n - t)
+            self._known_part(t, rows, coef, known)
+            for r in range(rows):
+                if self.after_gap[t]:
+                    resid = self._step(t, coef)
+                else:
+                    resid = self._finish(t, known[r], b)
+                total += self.weight[t] * resid * resid
+                t += 1
             if not total < DIVERGED:
                 return INFINITY
         return total

@@ -10,6 +10,7 @@ from scipy import special
 
 from sklarma._core.chains import RunLength
 from sklarma._core.distributions import LOG_2PI
+from sklarma._core.progress import progress
 from sklarma._core.records import Array, Data, Estimates, Fit, OrderTable
 
 from .gauss_newton import Fitter
@@ -61,19 +62,16 @@ def by_posterior(setup: Setup, run: RunLength, rng: np.random.Generator) -> Fit:
     """Sample models and coefficients; report the means in the most visited model."""
     problem, space = setup.problem.robust(), setup.space
     fitter = Fitter(problem, None)
-    draws, convergence = sample(problem, space, search(fitter, space), run, rng)
+    with progress(run.verbose, None, " fits") as count:
+        fits = search(fitter, space, count)
+    draws, convergence = sample(problem, space, fits, run, rng)
     orders = OrderTable.from_draws(space.orders[draws.model.ravel()])
     order = Order(*orders.best)
     best = _group(setup, draws, order)
-    point = Group(order, best.coef.mean(axis=0)[None], best.sigma2.mean()[None])
-    # The mean of a curved posterior can be a worse model than its draws.
-    squares = fitter.recursion.sum_squares(order, point.coef[0])
-    middle = int(np.argsort(best.sigma2)[len(best.sigma2) // 2])
-    typical = fitter.recursion.sum_squares(order, best.coef[middle])
-    if fitter.misfit(squares) > fitter.misfit(typical) + 5:
-        point, squares = point._replace(coef=best.coef[middle][None]), typical
+    point = _centre(fitter, best)
     # Outliers had little say in the coefficients, but they are part of the noise.
     floor = 2 * problem.prior.noise_rate
+    squares = fitter.recursion.sum_squares(order, point.coef[0])
     whole = setup.problem.recursion().sum_squares(order, point.coef[0])
     inflation = (whole + floor) / (squares + floor)
     draws = replace(draws, sigma2=inflation * draws.sigma2)
@@ -92,11 +90,12 @@ def by_posterior(setup: Setup, run: RunLength, rng: np.random.Generator) -> Fit:
     )
 
 
-def by_criterion(setup: Setup, criterion: str) -> Fit:
+def by_criterion(setup: Setup, criterion: str, verbose: bool) -> Fit:
     """Rank conditional least-squares fits by ``"aic"`` or ``"bic"``."""
     problem, n = setup.problem, len(setup.problem.scored)
     fitter = Fitter(problem, 1.0 if criterion == "aic" else np.log(n) / 2)
-    fits = search(fitter, setup.space)
+    with progress(verbose, None, " fits") as count:
+        fits = search(fitter, setup.space, count)
     best = max(fits.values(), key=lambda fit: fit.score)
     best = fitter.fit(best.order, best.coef, tolerance=1e-6, max_iter=500) or best
     fits[best.order] = best
@@ -133,6 +132,18 @@ def by_criterion(setup: Setup, criterion: str) -> Fit:
 def nonlinear_probability(orders: OrderTable) -> float:
     """Return the total probability of the models of degree 2 and above."""
     return min(float(orders.probabilities[orders.orders[:, 0] > 1].sum()), 1.0)
+
+
+def _centre(fitter: Fitter, draws: Group) -> Group:
+    """Return the mean, or a typical draw if the mean is a far worse model."""
+    mean = draws.coef.mean(axis=0)
+    typical = draws.coef[np.argsort(draws.sigma2)[len(draws.sigma2) // 2]]
+    at_mean, at_typical = (
+        fitter.misfit(fitter.recursion.sum_squares(draws.order, coef))
+        for coef in (mean, typical)
+    )
+    coef = mean if at_mean <= at_typical + 5 else typical
+    return Group(draws.order, coef[None], draws.sigma2.mean()[None])
 
 
 def _visited(space: Space, draws: Draws) -> list[Order]:

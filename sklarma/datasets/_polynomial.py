@@ -65,7 +65,8 @@ def make_polynomial_arma(
 
     Examples
     --------
-    >>> make_polynomial_arma(100, order=(3, 1, 0), ar=[0.8, 0.15, -0.3], sigma=0.4).shape
+    >>> y = make_polynomial_arma(100, order=(3, 1, 0), ar=[0.8, 0.15, -0.3], sigma=0.4)
+    >>> y.shape
     (100,)
     """
     total = check_int("n_samples", n_samples, 1) + check_int("burn_in", burn_in)
@@ -82,7 +83,9 @@ def make_polynomial_arma(
     sigma = check_real("sigma", sigma, 0, np.inf)
 
     rng = make_rng(random_state)
-    terms = [(c, term) for c, term in zip(a.tolist(), monomials(degree, p), strict=True)]
+    terms = [
+        (c, term) for c, term in zip(a.tolist(), monomials(degree, p), strict=True)
+    ]
     for _ in range(_ATTEMPTS):
         shocks = np.append(np.zeros(q), sigma * rng.standard_normal(total))
         past = np.lib.stride_tricks.sliding_window_view(shocks, q + 1)[:, -2::-1]
