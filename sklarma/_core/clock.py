@@ -24,7 +24,7 @@ from .frequency import (
 from .records import Array
 from .stored import from_plain, to_plain
 
-MAX_STEPS = 1_000_000
+MAX_STEPS = 100_000
 # It takes a sixth date to tell business days from days.
 _GUESSED_ROWS = 5
 

@@ -160,7 +160,9 @@ def _fit_cycle(
     if s == 1:
         convincing = slope == 0 or repeats >= 3
     else:
-        unusual = np.count_nonzero(np.abs(template - np.median(template)) > tolerance)
+        # One shift of level, halfway, is two cycles that rise: judge those by steps.
+        shape = np.diff(template) if slope else template
+        unusual = np.count_nonzero(np.abs(shape - np.median(shape)) > 2 * tolerance)
         convincing = repeats >= max(s // 2, 6 if slope else 4)
         convincing &= unusual >= 3 or len(y) >= 3 * s
     if not convincing:

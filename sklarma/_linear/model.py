@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -108,7 +109,10 @@ class Sarima:
         model.use_exact_diffuse = True
         model.initialize_default()
         model.ssm.tolerance = 0
-        return model.smooth(values)
+        with warnings.catch_warnings():
+            # Its burn leaves out the rows that differencing uses up, as llf_ does.
+            warnings.filterwarnings("ignore", "Care should be used when applying")
+            return model.smooth(values)
 
 
 def coefficient_names(orders: list[int], period: int) -> list[str]:

@@ -161,7 +161,7 @@ def test_later_dates_may_have_another_resolution(unit, freq):
         assert_allclose(model.predict(dates[12:].as_unit(other)), model.forecast(5)[2:])
 
 
-@pytest.mark.parametrize(("freq", "steps"), [("YS", 300), ("D", 120_000)])
+@pytest.mark.parametrize(("freq", "steps"), [("YS", 300), ("D", 99_000)])
 def test_forecasts_outlast_nanoseconds(freq, steps):
     dates = pd.date_range("2000-01-01", periods=10, freq=freq, unit="ns")
     assert Drift().fit(series(dates)).forecast(steps).index[-1].year > 2262
