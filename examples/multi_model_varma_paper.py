@@ -67,8 +67,8 @@ def simulate(examples: list[int], cov: np.ndarray, seed: int) -> np.ndarray:
 
 
 def order_given_noise(y: np.ndarray, noise: np.ndarray, cov: np.ndarray) -> tuple:
-    """Return the order on which the paper's filters end, from a prior variance of 100."""
-    n, m = y.shape
+    """Return the order on which the paper's filters end; prior variances are 100."""
+    m = y.shape[1]
     white = y @ np.linalg.inv(np.linalg.cholesky(cov)).T
     past = [
         [np.vstack([np.zeros((lag, m)), values[:-lag]]) for lag in range(1, LAGS + 1)]

@@ -25,11 +25,11 @@ __all__ = [
     "MultiModelVARMA",
     "NoiseIndicatorARMA",
     "PolynomialARMA",
-    "plots",
     "compare",
     "forecast_many",
     "one_step_log_score",
     "one_step_r2",
+    "plots",
     "timeline",
     "to_arviz",
 ]

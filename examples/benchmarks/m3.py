@@ -45,7 +45,7 @@ def simulated() -> Iterator[Series]:
 
 
 def scores(series: Series, answer: Answer) -> list[float]:
-    """Return MASE, sMAPE, MSIS and both coverages, as the M4 competition defines them."""
+    """Return MASE, sMAPE, MSIS and both coverages, as in the M4 competition."""
     y, lag = series.future, series.period
     unit = np.abs(series.past[lag:] - series.past[:-lag]).mean()
     errors = np.abs(y - answer.point)

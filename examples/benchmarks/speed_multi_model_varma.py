@@ -114,8 +114,9 @@ def long_stream(y: np.ndarray, chunks: int) -> None:
         cost = seconds(partial(model.partial_fit, y=chunk), chunks) / len(y)
         least = np.linalg.eigvalsh(model.get_forecast().var_pred_mean[0])[0]
         print(
-            f"  {'constant' if stuck else 'moving  '} {1e6 * cost:.1f} us a row, pickle "
-            f"{len(pickle.dumps(model)) / 1e3:.0f} kB, least eigenvalue {least:.2g}"
+            f"  {'constant' if stuck else 'moving  '} {1e6 * cost:.1f} us a row, "
+            f"pickle {len(pickle.dumps(model)) / 1e3:.0f} kB, "
+            f"least eigenvalue {least:.2g}"
         )
 
 

@@ -92,11 +92,12 @@ cdef class Density:
         cdef const double* weights = &self.levels[
             <int> row[DIFF], <int> row[SEASONAL_DIFF], 0, 0
         ]
+        cdef const double* precisions = weights + count
         cdef double least = INFINITY, total = 0
         for k in range(count):
             self.shares[k] = weights[k]
             if weights[k] > 0:
-                self.squares[k] = self.regress(slot, weights[count + k], self.shares + k)
+                self.squares[k] = self.regress(slot, precisions[k], self.shares + k)
                 least = min(least, self.squares[k])
         for k in range(count):
             if weights[k] > 0 and self.squares[k] > least:
@@ -108,7 +109,7 @@ cdef class Density:
 
     cdef double regress(self, int slot, double precision, double* share) noexcept nogil:
         # The sum of squares after the head at one level; multiplies `share` by the
-        # determinants. Leaves a Cholesky factor in `factor`, and (0, -beta, 1) in `beta`.
+        # determinants. Leaves Cholesky's `factor`, and (0, -beta, 1) in `beta`.
         cdef int i, j, k, n = self.grams.columns, last = n - 1
         cdef const double* every = &self.grams.sums[slot, 0, 0, 0]
         cdef const double* head = every + n * n
@@ -127,7 +128,8 @@ cdef class Density:
                 if j < i:
                     factor[i * n + j] = value / factor[j * n + j]
                 elif i < last:
-                    factor[i * n + i] = sqrt(max(value, 1e-12 * every[i * n + i] + 1e-20))
+                    value = max(value, 1e-12 * every[i * n + i] + 1e-20)
+                    factor[i * n + i] = sqrt(value)
                     share[0] /= factor[i * n + i]
         beta[last] = 1
         for i in range(last - 1, 0, -1):
@@ -190,15 +192,17 @@ cdef class Density:
                         batch[i] = &rows[k + i, 0]
                     self.grams.compute(batch, min(<int> BATCH, count - k))
                 self.marginal(&rows[k, 0], slot)
-                levels = &self.levels[<int> rows[k, DIFF], <int> rows[k, SEASONAL_DIFF], 1, 0]
+                levels = &self.levels[
+                    <int> rows[k, DIFF], <int> rows[k, SEASONAL_DIFF], 1, 0
+                ]
                 left, level = noise[k, n], 0
                 for i in range(self.levels.shape[3]):
                     if left >= 0 and self.shares[i] > 0:
                         level = i
                     left -= self.shares[i]
                 out[k, n] = levels[level]
-                sigma = sqrt(self.regress(slot, levels[level], &unused) / noise[k, n - 1])
-                out[k, n - 1] = sigma
+                total = self.regress(slot, levels[level], &unused)
+                out[k, n - 1] = sigma = sqrt(total / noise[k, n - 1])
                 total = self.grams.sums[slot, 0, n - 1, 0]
                 for i in range(n - 2, 0, -1):
                     left = self.factor[n - 1, i] + sigma * noise[k, i]

@@ -19,6 +19,10 @@ MAX_ORDER = 50
 MAX_SEASONAL_ORDER = 4
 # Over a narrower range than this, every power is nearly the same straight line.
 _MIN_RANGE = 1.1
+# With fewer points, the tails of the forecast are too heavy to exponentiate.
+_MIN_CURVED = 12
+# About five seconds of seasonal lags across gaps; see `find_seasons`.
+_GAP_BUDGET = 2e5
 
 
 class BayesianARIMA(LinearForecaster):
@@ -37,7 +41,8 @@ class BayesianARIMA(LinearForecaster):
     period : "auto", number or tuple of numbers, default="auto"
         The length of the season, in steps; 1 means none. ``"auto"`` reads it from the
         dates, and is 1 without them. The shortest period gets seasonal lags if it is
-        a whole number of at most 24; all others get Fourier terms.
+        a whole number of at most 24; all others get Fourier terms. So does a period
+        above 7 on a long series with many gaps, unless ``D=1``.
     max_P, max_Q : int, default=2
         The largest seasonal AR and MA orders, at most 4.
     D : {"auto", 0, 1}, default="auto"
@@ -143,7 +148,8 @@ class BayesianARIMA(LinearForecaster):
             raise ValueError(
                 f"box_cox must be 'auto', None or a power from 0 to 2, got {power!r}."
             )
-        if self.trend == "c" and sum(k for k in (self.d, self.D) if k != "auto") > 1:  # type: ignore[misc]
+        fixed = sum(int(k) for k in (self.d, self.D) if k != "auto")
+        if self.trend == "c" and fixed > 1:
             raise ValueError(
                 "trend='c' is a mean, or a drift after one difference, but d and D "
                 "ask for more differences. Use trend='auto' or 'n'."
@@ -163,7 +169,8 @@ class BayesianARIMA(LinearForecaster):
         if self.box_cox == "auto":
             # Without a mean, a log would make the model depend on the units.
             free = low > 0 and high > _MIN_RANGE * low and self.trend != "n"
-            return POWERS if free else (1.0,)
+            enough = np.count_nonzero(~np.isnan(y)) >= _MIN_CURVED
+            return POWERS if free and enough else (1.0,)
         power = 1.0 if self.box_cox is None else float(self.box_cox)
         if power != 1 and low <= 0:
             row = np.argmax(y <= 0)
@@ -174,7 +181,8 @@ class BayesianARIMA(LinearForecaster):
         return (power,)
 
     def _fit(self, data: Data) -> Fit:
-        seasons, limits = find_seasons(self.period, data), self._limits()
+        budget = np.inf if self.D == 1 else _GAP_BUDGET
+        seasons, limits = find_seasons(self.period, data, budget), self._limits()
         if self.D == 1 and seasons.period == 1:
             warn("D=1 is left out, since no season is modelled by seasonal lags.")
         space = Space(

@@ -145,18 +145,21 @@ def _likeliest(
     spread = _in_user_units(target, rows, _linear_draws(target, rows, rng))
 
     sizes = [1, target.pilot.shape[1], *middle[0, :4].astype(int)]
-    const, beta, *blocks, sigma2 = np.split(values, np.cumsum(sizes))
+    const, beta, ar, ma, sar, sma, sigma2 = np.split(values, np.cumsum(sizes))
     has_const = center[0, -1] < np.inf
     model = Sarima(
         float(sigma2[0]),
-        *blocks,
+        ar=ar,
+        ma=ma,
+        seasonal_ar=sar,
+        seasonal_ma=sma,
         d=order[1],
         seasonal_d=best[1],
         seasons=target.seasons,
         const=float(const[0]) if has_const else None,
         beta=beta,
         power=target.scales[int(middle[0, SCALE])].power,
-    )  # type: ignore[misc]
+    )
     spread = spread if has_const else spread[:, 1:]
     return model, Estimates.from_draws(model.names(data.x_names), spread, model.values)
 

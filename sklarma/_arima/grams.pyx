@@ -166,8 +166,10 @@ cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
             if product[lane] > 1e50:
                 logs[lane] += log(product[lane])
                 product[lane] = 1
-            if t < job.end[lane]:
-                stop = min(stop, job.head[lane] if t < job.head[lane] else job.end[lane])
+            if t < job.head[lane]:
+                stop = min(stop, job.head[lane])
+            elif t < job.end[lane]:
+                stop = min(stop, job.end[lane])
         if t == last:
             return
         if settled:
@@ -180,17 +182,17 @@ cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
 
 cdef inline bint has_settled(Job* job, Filter* f) noexcept nogil:
     cdef int i, lane
-    cdef vec total = splat(0)
+    cdef vec total = splat(0), excess = f.variance[0] - splat(1)
     for i in range(job.r):
         total = total + f.change[i] * f.change[i]
     for lane in range(job.count):
-        if lanes_of(&total)[lane] > 1e-14 or fabs(lanes_of(f.variance)[lane] - 1) > 1e-9:
+        if lanes_of(&total)[lane] > 1e-14 or fabs(lanes_of(&excess)[lane]) > 1e-9:
             return False
     return True
 
 
 cdef inline int multiply_out(
-    const double* row, const int* offsets, int block, int period, double* out, int stride
+    const double* row, const int* offsets, int block, int period, double* out, int step
 ) noexcept nogil:
     # Add the AR (block 0) or MA (block 1) lags of a model to zeros; return how many.
     cdef double pacf[128]
@@ -205,12 +207,33 @@ cdef inline int multiply_out(
         pacf[k] = to_pacf(row[offsets[block + 2] + k])
     pacf_to_coef(pacf, seasonal_p, seasonal)
     for i in range(p):
-        out[i * stride] = sign * short[i]
+        out[i * step] = sign * short[i]
     for k in range(seasonal_p):
-        out[((k + 1) * period - 1) * stride] += sign * seasonal[k]
+        out[((k + 1) * period - 1) * step] += sign * seasonal[k]
         for i in range(p):
-            out[((k + 1) * period + i) * stride] -= sign * seasonal[k] * short[i]
+            out[((k + 1) * period + i) * step] -= sign * seasonal[k] * short[i]
     return p + period * seasonal_p
+
+
+cdef double eliminate(double* gram, int n, int first, int count) noexcept nogil:
+    # Regress `count` columns, from `first`, out of the last one and those before
+    # `first`. Returns the log determinant of their own matrix.
+    cdef int i, j, k
+    cdef double pivot, ratio, log_det = 0
+    cdef double* last = gram + (n - 1) * n
+    cdef const double* own
+    for k in range(first + count - 1, first - 1, -1):
+        own, pivot = gram + k * n, gram[k * n + k]
+        if not pivot > 0:
+            return INFINITY
+        log_det += log(pivot)
+        for i in range(k):
+            ratio = own[i] / pivot
+            for j in range(i + 1):
+                gram[i * n + j] -= ratio * own[j]
+            last[i] -= ratio * last[k]
+        last[n - 1] -= last[k] * last[k] / pivot
+    return log_det
 
 
 @cython.final
@@ -225,7 +248,10 @@ cdef class Grams:
         self.series, self.gaps, self.portable = target.series, target.gaps, portable
         self.n_scales, self.head = len(target.scales), target.head
         self.period, self.offsets = target.period, target.offsets
-        self.columns = self.series.shape[2] - self.n_scales + 2
+        self.dummies = len(target.filled)
+        self.head_dummies = sum([time < target.head for time in target.filled])
+        wide = self.series.shape[2] - self.n_scales + 2
+        self.columns = wide - self.dummies
         if not (
             self.series.shape[0] == (1 if self.gaps else 3)
             and self.series.shape[1] == (1 if self.gaps else 2)
@@ -237,7 +263,8 @@ cdef class Grams:
         r = 3 + max(p + self.period * (seasonal_p + 1), q + self.period * seasonal_q)
         self.capacity = r
         self.sums = np.zeros((BATCH, 2, self.columns, self.columns))
-        size = 2 * (r + 2) + filter_work(r, self.columns) + stationary_work(r)
+        self.wide = np.zeros((BATCH, 2, wide, wide)) if self.dummies else self.sums
+        size = 2 * (r + 2) + filter_work(r, wide) + stationary_work(r)
         work = np.empty(BATCH * size + 8)
         self.work = work[-work.ctypes.data % 64 // 8:]
         if self.gaps:
@@ -250,6 +277,8 @@ cdef class Grams:
                 self.with_gaps(rows[k], k)
             elif k % LANES == 0:
                 self.in_lanes(rows + k, k, min(count - k, <int> LANES))
+            if self.dummies:
+                self.drop_dummies(k)
 
     cdef void in_lanes(self, double** rows, int first, int count) noexcept nogil:
         cdef Job job
@@ -259,7 +288,7 @@ cdef class Grams:
         job.theta = job.phi + self.capacity + 2
         job.work = job.theta + self.capacity + 2
         memset(job.phi, 0, 2 * (self.capacity + 2) * sizeof(vec))
-        job.p = job.q = 0
+        job.p, job.q, job.columns = 0, 0, self.columns + self.dummies
         for lane in range(LANES):
             row = rows[lane if lane < count else 0]
             lanes_of(job.theta)[lane] = 1
@@ -271,20 +300,35 @@ cdef class Grams:
             ))
             d, seasonal_d = <int> row[DIFF], <int> row[SEASONAL_DIFF]
             job.y[lane] = &self.series[d, seasonal_d, <int> row[SCALE], 0]
-            if self.columns > 2:
+            if job.columns > 2:
                 job.x[lane] = &self.series[d, seasonal_d, self.n_scales, 0]
             job.head[lane] = self.head - d - seasonal_d * self.period
             job.end[lane] = self.series.shape[3] - d - seasonal_d * self.period
-        job.r, job.columns, job.count = max(job.p, job.q + 1), self.columns, count
+        job.r, job.count = max(job.p, job.q + 1), count
         job.stride = self.series.shape[3]
-        job.sums, job.log_det = &self.sums[first, 0, 0, 0], self.log_det + first
+        job.sums, job.log_det = &self.wide[first, 0, 0, 0], self.log_det + first
         arima_dispatch(&job, self.portable)
+
+    cdef void drop_dummies(self, int slot) noexcept nogil:
+        # Integrating a dummy's coefficient out makes its row a missing one, exactly.
+        cdef int i, j, part, last = self.columns - 1, n = self.columns + self.dummies
+        cdef double every = eliminate(&self.wide[slot, 0, 0, 0], n, last, self.dummies)
+        cdef double head = eliminate(
+            &self.wide[slot, 1, 0, 0], n, last, self.head_dummies
+        )
+        self.log_det[slot] += every - head if head < INFINITY else INFINITY
+        for part in range(2):
+            for i in range(self.columns):
+                for j in range(i + 1):
+                    self.sums[slot, part, i, j] = self.wide[
+                        slot, part, i if i < last else n - 1, j if j < last else n - 1
+                    ]
 
     cdef void with_gaps(self, const double* row, int slot) noexcept nogil:
         # The full Kalman filter, on the series before differencing.
         cdef int i, j, columns = self.columns, width = self.capacity + 1
         cdef int d = <int> row[DIFF], seasonal_d = <int> row[SEASONAL_DIFF]
-        cdef Py_ssize_t t, n = self.series.shape[3]
+        cdef Py_ssize_t t, n = self.series.shape[3], size = columns * columns
         cdef double* ar = &self.work[0]
         cdef double* ma = ar + width
         cdef double* errors = ma + width
@@ -293,11 +337,11 @@ cdef class Grams:
         cdef const double* y = &self.series[0, 0, <int> row[SCALE], 0]
         cdef const double* x = &self.series[0, 0, 0, 0] + (self.n_scales - 1) * n
         cdef double slope = 1.0 / self.period if seasonal_d else 1.0
-        cdef double variance, value, weight, product = 1, logs = 0
+        cdef double variance, value, error, weight, product = 1, logs = 0
         cdef double* a
         cdef bint seen
         memset(ar, 0, ((2 + columns) * width + columns) * sizeof(double))
-        memset(gram, 0, columns * columns * sizeof(double))
+        memset(gram, 0, size * sizeof(double))
         i = multiply_out(row, self.offsets, 0, self.period, ar, 1)
         j = multiply_out(row, self.offsets, 1, self.period, ma, 1)
         self.kalman.load(ar, i, ma, j)
@@ -308,7 +352,7 @@ cdef class Grams:
         for t in range(n):
             if t == self.head:
                 product, logs = 1, 0
-                memcpy(gram + columns * columns, gram, columns * columns * sizeof(double))
+                memcpy(gram + size, gram, size * sizeof(double))
             seen = y[t] == y[t]
             variance = self.kalman.step(seen)
             for j in range(columns):
@@ -319,8 +363,8 @@ cdef class Grams:
                     value = slope * t if d + seasonal_d else 1
                 else:
                     value = y[t] if j == columns - 1 else x[j * n + t]
-                errors[j] = value - a[0]
-                move(a, self.kalman.phi, self.kalman.gain, self.kalman.r, value, errors[j])
+                errors[j] = error = value - a[0]
+                move(a, self.kalman.phi, self.kalman.gain, self.kalman.r, value, error)
             if seen and variance < INFINITY:
                 if not variance > 1 - 1e-5:
                     return

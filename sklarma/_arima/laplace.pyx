@@ -179,7 +179,7 @@ cdef class Climber:
         Returns Laplace's estimate of the log evidence, which is minus infinity on
         failure, and the lower Cholesky factor of the precision.
         """
-        cdef int i, j, done = 0
+        cdef int i, j, _, done = 0
         cdef bint going = True
         cdef double log_det, dof = self.density.dof
         # Python sees Ctrl-C between these slices.
@@ -200,7 +200,7 @@ cdef class Climber:
         while going and done < 100:
             PyErr_CheckSignals()
             with nogil:
-                for i in range(slice_size):
+                for _ in range(slice_size):
                     going = going and self.iterate()
             done += slice_size
         if not row[SCORE] > -INFINITY:

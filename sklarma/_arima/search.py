@@ -59,7 +59,7 @@ def find_modes(target: Target, spread: Callable[..., Any], threads: int) -> list
 
 
 class _Search:
-    """Best-first search that varies one part of a model, short or seasonal, at a time."""
+    """Best-first search, varying the short or the seasonal part of a model in turn."""
 
     def __init__(self, target: Target, climb: Callable[..., Iterator[Mode]]) -> None:
         self.target, self.climb, self.offsets = target, climb, target.offsets
@@ -143,11 +143,12 @@ def _pilot_scale(target: Target) -> int:
         return 0
     rows, offsets = [], target.offsets
     for d, D in _pairs(target):
-        for blocks in (
+        plain: list[tuple[list[float], ...]] = [
             ([], [], [], []),
             ([], [0.4], [], [0.4] * D),
             ([0.5], [], [], []),
-        ):
+        ]
+        for blocks in plain:
             if _allowed(target, key := (*map(len, blocks), d, D)):
                 rows += [
                     _row(key, blocks, k, offsets) for k in range(len(target.scales))
@@ -171,6 +172,14 @@ def _seeds(target: Target, long: bool) -> Iterator[Start]:
                     yield d, D, ([0.0] * 2, [0.0] * 2, *tail)
                     yield d, D, ([0.0] * min(target.limits[0], 3), [], *tail)
                     yield d, D, ([], [0.0] * min(target.limits[1], 3), *tail)
+                    yield from ((d, D, (*part, *tail)) for part in _long_parts(target))
+
+
+def _long_parts(target: Target) -> Iterator[tuple[list[float], list[float]]]:
+    """Yield long AR and MA parts: a distant lag lies beyond orders that add nothing."""
+    for block, limit in enumerate(target.limits[:2]):
+        for order in sorted({min(k, limit) for k in (7, 10, 14, 20, 28) if limit > 5}):
+            yield ([], [0.0] * order) if block else ([0.0] * order, [])
 
 
 def _neighbours(row: Array, offsets: list[int], k: int, wide: bool) -> Iterator[Start]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from .prior import Prior, constant_levels, order_weights, pacf_tables
 from .rows import block_offsets
 
 POWERS = (1.0, 0.5, 0.0)
-# With more columns than this, and enough rows, they are fitted once beforehand.
-_MAX_SAMPLED_COLUMNS = 12
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Space:
     limits: tuple[int, int, int, int]
     d: tuple[int, ...] = (0,)
     seasonal_d: tuple[int, ...] = (0,)
-    seasons: Seasons = Seasons()
+    seasons: Seasons = field(default_factory=Seasons)
     trend: str = "c"
     powers: tuple[float, ...] = (1.0,)
     warn_short: bool = False
@@ -43,7 +41,8 @@ class Target:
     """The posterior to sample.
 
     ``series[d, D]`` holds the differenced series on each of ``scales``, then the
-    regressors, as rows padded with zeros; with ``gaps`` only the undifferenced ones.
+    regressors, then a dummy for each of the missing times ``filled``, as rows padded
+    with zeros. With ``gaps``, missing values stay and nothing is differenced.
     All models are scored after the first ``head`` times, with ``dof`` degrees of
     freedom. ``pilot[scale]`` are coefficients already taken off the series. If the
     regressors are not in ``series``, ``pilot_factor`` is a root of their covariance.
@@ -63,6 +62,7 @@ class Target:
     x_scaling: Scaling
     pilot: Array
     pilot_factor: Array | None = None
+    filled: tuple[int, ...] = ()
     prior_only: bool = False
 
     @property
@@ -93,7 +93,10 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
     dof = max(len(scored) - X.shape[1], 1)
 
     pilot, factor = np.zeros((len(scales), X.shape[1])), None
-    if X.shape[1] > _MAX_SAMPLED_COLUMNS and (X.shape[1] > 40 or dof > 10 * X.shape[1]):
+    missing = np.flatnonzero(np.isnan(y))
+    # A dummy for each gap costs less than the full Kalman filter, up to about here.
+    gaps = len(missing) > seasons.period + 3
+    if _fitted_beforehand(X.shape[1], dof, gaps):
         fits = [prewhitened_regression(values, X, seasons.period) for values in z]
         k = int(np.argmax(slopes - 0.5 * np.log([fit.sigma2 for fit in fits])))
         scales, slopes, pilot = [scales[k]], slopes[k : k + 1], fits[k].beta[None]
@@ -105,14 +108,18 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
         pilot = np.linalg.lstsq(X[times], z[:, times].T)[0].T
         z = z - pilot @ X.T
 
+    filled = missing[: 0 if gaps else None]
+    for values in z:
+        values[filled] = np.interp(filled, times, values[times])
+    columns = np.vstack([z, X.T, filled[:, None] == np.arange(len(y))])
     # Rounding makes the chains the same in any units.
-    columns = np.ascontiguousarray(np.round(np.vstack([z, X.T]) * 2.0**40) / 2.0**40)
-    gaps = len(times) < len(y)
+    columns = np.ascontiguousarray(np.round(columns * 2.0**40) / 2.0**40)
+    series = (
+        columns[None, None] if gaps else _difference(columns, pairs, seasons.period)
+    )
     limits, model_prior = _model_prior(space, prior, pairs, dof)
     return Target(
-        series=columns[None, None]
-        if gaps
-        else _difference(columns, pairs, seasons.period),
+        series=series,
         gaps=gaps,
         head=head,
         dof=dof,
@@ -126,7 +133,17 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
         x_scaling=x_scaling,
         pilot=pilot,
         pilot_factor=factor,
+        filled=tuple(filled.tolist()),
     )
+
+
+def _fitted_beforehand(columns: int, dof: int, gaps: bool) -> bool:
+    """Tell if regressors would slow every step, and are known well enough without."""
+    rows_each = dof / max(columns, 1)
+    costly = (columns > 12 and rows_each > 10) or (
+        gaps and columns > 4 and rows_each > 100
+    )
+    return costly or columns > 40
 
 
 Pairs = list[tuple[int, int]]

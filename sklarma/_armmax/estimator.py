@@ -135,10 +135,10 @@ class ARMMAX(OnlineForecaster):
 
     def _check_params(self) -> None:
         check_flag("verbose", self.verbose)
-        Settings.of(vars(self))
+        Settings.of(self.__dict__)
 
     def _settings(self, data: Data) -> Settings:
-        settings = Settings.of(vars(self))
+        settings = Settings.of(self.__dict__)
         settings.check_inputs(data.X.shape[1])
         return settings
 

@@ -29,12 +29,12 @@ class Fitted(BaseEstimator):
         return [name for name in super().__dir__() if hasattr(self, name)]
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamped(vars(self))
+        return stamped(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An argument that was added after the model was stored has its default.
         defaults = getattr(type(self).__init__, "__kwdefaults__", None) or {}
-        vars(self).update(defaults | upgraded(type(self), state))
+        self.__dict__.update(defaults | upgraded(type(self), state))
 
     @property
     def _state(self) -> State:

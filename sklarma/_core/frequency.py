@@ -123,7 +123,7 @@ def _monthly(wall: pd.DatetimeIndex) -> Any:
             if business:
                 fits = all(freq.is_on_offset(wall[k]) for k in range(len(wall)))
             else:
-                fits = on_month_edge(wall.to_numpy(), edge == "End").all()
+                fits = bool(on_month_edge(wall.to_numpy(), edge == "End").all())
             if fits:
                 return freq
     day = int(wall.day.max())

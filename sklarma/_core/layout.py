@@ -39,7 +39,7 @@ class Layout:
             )
         kept = tuple(range(n_features))
         if prune and n_features:
-            kept = _useful_columns(X, ~np.isnan(y.values).all(axis=1))
+            kept = _useful_columns(X, np.asarray(~np.isnan(y.values).all(axis=1)))
         return cls(
             X.columns,
             n_features,

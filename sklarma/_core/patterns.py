@@ -129,7 +129,7 @@ def _regress(y: Array, X: Array, times: Array) -> Array:
 def _find_cycle(y: Array, seen: Array, tolerance: float) -> tuple[Array, float] | None:
     # Screen all lengths at once on a few rows, the most unusual among them.
     values, n = y[seen], len(y)
-    picks = [0, 1, 2, -1, values.argmax(), values.argmin()]
+    picks = np.array([0, 1, 2, -1, values.argmax(), values.argmin()])
     rows = seen[picks][:, None]
     lengths = np.arange(1, n // 2 + 1)
     start = np.where(rows + lengths < n, rows, rows - lengths)

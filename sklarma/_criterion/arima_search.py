@@ -74,7 +74,8 @@ class Problem:
     def _kept(self) -> list[int]:
         """The rows of the full design that are not redundant after differencing."""
         white = self._full.white(np.empty(0), (0,) * 4)[1]
-        basis, kept = white[:0], []
+        basis = white[:0]
+        kept: list[int] = []
         for j, row in enumerate(white):
             rest = row - (basis @ row) @ basis
             rest -= (basis @ rest) @ basis

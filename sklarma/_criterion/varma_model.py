@@ -155,7 +155,7 @@ class VarmaPredictor:
         mean, variance = np.empty(y.shape), np.tile(noise.diagonal(), (len(y), 1))
         terms = np.empty((len(y), 2))
         # Once the past is known, a complete row needs no covariance.
-        plain, known = seen.all(axis=1), not cov.any()
+        plain, known = np.asarray(seen.all(axis=1)), not cov.any()
         for t, offset in enumerate(self._offsets(X)):
             state = transition @ state
             state[:m] += offset
@@ -248,4 +248,4 @@ def _observe(
     state, cov = state + error @ gain, cov - gain.T @ gain
     cov = (cov + cov.T) / 2
     state[seen], cov[seen], cov[:, seen] = row[seen], 0, 0
-    return state, cov, (error @ error, np.log(root.diagonal()).sum())
+    return state, cov, (float(error @ error), np.log(root.diagonal()).sum())

@@ -34,7 +34,7 @@ class Draws:
         return indicator_rate(self.points[..., -1], self.sigma2)
 
 
-def indicator_rate(radius: Array, sigma2: Array) -> Array:
+def indicator_rate(radius: Array, sigma2: Array | float) -> Array:
     """Return the probability that a normal shock is at least ``radius`` in size."""
     return special.erfc(radius / np.sqrt(2 * sigma2))
 
@@ -79,7 +79,7 @@ def sample(
     if peak:
         # Only walkers cold enough to stay there.
         for chain in chains:
-            chain.place(peak.point, peak.anchor, np.sum(heat * prominence > 10))
+            chain.place(peak.point, peak.anchor, int(np.sum(heat * prominence > 10)))
     names = [f"regression coefficient {j + 1}" for j in range(k)]
     names += lag_names("ar", p) + lag_names("ma", q)
 

@@ -87,7 +87,8 @@ class ScaleMixture:
     """An equal mixture of normal laws: ``(scale, means, deviations)`` for each scale.
 
     The point forecast averages the back-transformed means, each of them the median of
-    its part. The true mean on the log scale is ruled by the far tail.
+    its part. The true mean on the log scale is ruled by the far tail, and so would
+    this average be: with a curved scale, the outer tenths count as their inner edge.
     """
 
     parts: tuple[tuple[Scale, Array, Array], ...]
@@ -95,10 +96,17 @@ class ScaleMixture:
     def _stack(self, z: float) -> Array:
         return np.vstack([scale.inverse(m + z * s) for scale, m, s in self.parts])
 
+    @property
+    def _curved(self) -> bool:
+        return any(scale.power != 1 for scale, _, _ in self.parts)
+
     @cached_property
     def mean(self) -> Array:
         """The point forecast."""
         centers = self._stack(0.0)
+        if self._curved and (cut := len(centers) // 10):
+            centers.sort(axis=0)
+            centers[:cut], centers[-cut:] = centers[cut], centers[-cut - 1]
         return centers[0] + (centers - centers[0]).mean(axis=0)
 
     @cached_property
@@ -108,7 +116,7 @@ class ScaleMixture:
         Curved scales are cut off at the 99.9% quantile, since the variance of a
         Student-t law on the log scale is infinite.
         """
-        if all(scale.power == 1 for scale, _, _ in self.parts):
+        if not self._curved:
             spreads = np.vstack([scale.spread * s for scale, _, s in self.parts])
             return np.sqrt((spreads**2 + (self._stack(0.0) - self.mean) ** 2).mean(0))
         top = self.quantiles(np.array([0.999]))

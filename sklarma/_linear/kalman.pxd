@@ -13,7 +13,9 @@ cdef class Kalman:
     cdef double* diffuse
     cdef double* work
 
-    cdef void load(self, const double* ar, int p, const double* ma, int q) noexcept nogil
+    cdef void load(
+        self, const double* ar, int p, const double* ma, int q
+    ) noexcept nogil
     cdef double start(self, int n_diffuse) noexcept nogil
     cdef void integrate(self, int d, int seasonal_d, int period) noexcept nogil
     cdef void restore(self, const double* packed, int size) noexcept nogil

@@ -65,8 +65,12 @@ def check_period(period: Any) -> tuple[float, ...] | None:
     return tuple(sorted({float(p) for p in periods if p > 1}))
 
 
-def find_seasons(period: Any, data: Data) -> Seasons:
-    """Keep the seasons seen twice: lags for a short one, Fourier terms for others."""
+def find_seasons(period: Any, data: Data, gap_budget: float = np.inf) -> Seasons:
+    """Keep the seasons seen twice: lags for a short one, Fourier terms for others.
+
+    Gaps make lags slow. Where rows times period times gaps, counted up to a period,
+    exceed ``gap_budget``, a period above 7 gets Fourier terms as well.
+    """
     asked = check_period(period)
     periods = data.periods if asked is None else asked
     seen = np.flatnonzero(~np.isnan(data.y))
@@ -82,7 +86,9 @@ def find_seasons(period: Any, data: Data) -> Seasons:
         )
     lag = 1
     if usable and usable[0] <= MAX_LAG_PERIOD and usable[0] == int(usable[0]):
-        lag = int(usable.pop(0))
+        work = span * usable[0] * min(span - len(seen), usable[0])
+        if work <= gap_budget or usable[0] <= 7:
+            lag = int(usable.pop(0))
     return Seasons(lag, _choose_harmonics(usable, lag, data) if usable else ())
 
 

@@ -154,7 +154,7 @@ def sample(
     proposals = Proposals.of(fits.values(), space, n_rows)
     ranked = np.argsort(-proposals.chance)[: np.count_nonzero(proposals.chance)]
     sizes = problem.X.shape[1] + np.array([order.n_terms for order in space.models])
-    starts = np.resize(ranked, run.n_chains)
+    starts = np.resize(ranked, run.n_chains).tolist()
     workers = [
         _Worker(Chain(problem.recursion(), space, prior, proposals, start, own), sizes)
         for start, own in zip(starts, rng.spawn(run.n_chains), strict=True)

@@ -302,7 +302,7 @@ cdef class Chain:
         A row of ``coef`` is written only as far as its model has coefficients.
         """
         cdef Py_ssize_t i, n = models.shape[0]
-        cdef int k
+        cdef int k, _
         cdef double pick, rate
         cdef double shape = self.noise_shape + self.recursion.n_scored / 2.0
         if sigma2.shape[0] != n or coef.shape[0] != n:
@@ -311,7 +311,7 @@ cdef class Chain:
             raise ValueError(f"coef needs {self.coef.shape[0]} columns")
         with nogil:
             for i in range(n):
-                for k in range(moves):
+                for _ in range(moves):
                     pick = uniform(self.rng)
                     if pick < self.jump_share:
                         self._jump()

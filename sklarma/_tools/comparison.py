@@ -145,7 +145,8 @@ def _folds(cv: Any, X: pd.DataFrame, y: Any, period: int | str) -> list[_Fold]:
         )
     clock, positions = Clock.start(X.index, len(X))
     lag = round((*clock.periods, 1)[0]) if period == "auto" else int(period)
-    values, rows, folds = y.to_numpy().reshape(len(y), -1), np.arange(len(y)), []
+    values, rows = y.to_numpy().reshape(len(y), -1), np.arange(len(y))
+    folds: list[_Fold] = []
     for split in cv.split(X, y) if hasattr(cv, "split") else cv:
         train, test = (np.unique(rows[part]) for part in split)
         if not (len(train) and len(test) and train[-1] < test[0]):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,8 +99,9 @@ class BankState(NamedTuple):
     def copy(self) -> BankState:
         """Return a state that the kernel may change."""
         settings = self._fields.index("clock")
-        arrays: tuple[Array, ...] = self[settings:]  # type: ignore[assignment]
-        return self._make([*self[:settings], *[array.copy() for array in arrays]])
+        parts: list[Any] = list(self)
+        parts[settings:] = [array.copy() for array in parts[settings:]]
+        return BankState(*parts)
 
     def split(self) -> BankState:
         """Give each series its own factor, so that each can skip its own gaps."""

@@ -28,14 +28,14 @@ LIMITS = (3, 3, 2, 2)
 PAIRS = [(0, 0), (1, 0), (2, 0), (0, 1), (1, 1)]
 
 
-@pytest.mark.parametrize("gaps", [False, True])
+# A few gaps become dummies, and more take the full Kalman filter.
+@pytest.mark.parametrize("gaps", [0, 3, 15])
 @pytest.mark.parametrize(("d", "D"), PAIRS)
 def test_likelihood_equals_statsmodels(d, D, gaps):
     rng = np.random.default_rng([d, D, gaps])
     period = int(rng.choice([4, 7]))
     y = rng.standard_normal(120).cumsum()
-    if gaps:
-        y[rng.choice(np.arange(20, 119), 15, replace=False)] = np.nan
+    y[rng.choice(np.arange(20, 119), gaps, replace=False)] = np.nan
     target = target_of(y, Space(LIMITS, (d,), (D,), Seasons(period), "n"))
     rows = [random_row(target, rng, d, D) for _ in range(5)]
     rows.append(make_row(target, [[0.999], [], [], [0.9995]], d, D))
@@ -67,13 +67,12 @@ def test_models_with_different_differences_share_one_scale(portable):
     assert_allclose(kernel_likelihood(target, rows, portable), expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("gaps", [0, 3, 9])
 def test_regressors_are_integrated_out(gaps):
     rng = np.random.default_rng(1)
     X = rng.standard_normal((60, 3))
     y = X @ [1, -2, 0.5] + rng.standard_normal(60)
-    if gaps:
-        y[[5, 6, 30]] = np.nan
+    y[[5, 6, 30, 1, 12, 40, 41, 42, 57][:gaps]] = np.nan
     target = target_of(y, Space(LIMITS, seasons=Seasons(4), trend="n"), X=X)
     rows, seen = [random_row(target, rng, bound=0.9) for _ in range(6)], ~np.isnan(y)
     z, Z = target.scales[0].forward(y)[seen], target.x_scaling.apply(X)[seen]
@@ -87,13 +86,21 @@ def test_regressors_are_integrated_out(gaps):
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
-@given(st.integers(0, 2**32), st.sampled_from([1, 3, 12]), st.integers(0, 2))
-def test_the_filter_for_gaps_agrees_with_the_lanes(seed, period, k):
+@given(
+    seed=st.integers(0, 2**32),
+    period=st.sampled_from([1, 3, 12]),
+    k=st.integers(0, 2),
+    gaps=st.sets(st.integers(1, 15) | st.integers(1, 298), max_size=4).map(sorted),
+)
+def test_the_filter_for_gaps_agrees_with_the_lanes(seed, period, k, gaps):
     rng = np.random.default_rng(seed)
     y, X = rng.standard_normal(300).cumsum(), rng.standard_normal((300, k))
     space = Space(LIMITS, (0, 1, 2), (0, 1), Seasons(period), "auto")
+    y[gaps] = np.nan
     target = target_of(y, space, DEFAULT, X)
-    plain = replace(target, gaps=True, series=target.series[:1, :1].copy())
+    series = target.series[:1, :1, : 1 + k].copy()
+    series[0, 0, 0, gaps] = np.nan
+    plain = replace(target, gaps=True, series=series, filled=())
     pairs = PAIRS if period > 1 else PAIRS[:3]
     rows = [random_row(target, rng, *pair, 0.9) for pair in pairs]
     assert_allclose(
