@@ -8,11 +8,12 @@ import argparse
 import warnings
 from typing import NamedTuple
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sklarma import PolynomialARMA
+from sklarma import PolynomialARMA, plots
 from sklarma.datasets import make_polynomial_arma
 
 
@@ -72,6 +73,19 @@ def trial(
     return {"% right": 100 * right, "NMSE": nmse, "% converged": 100 * fit.converged_}
 
 
+def draw(model: Model) -> None:
+    """Redo the paper's figures: the orders, their trace and the coefficients."""
+    y = make_polynomial_arma(750, **model._asdict(), random_state=0)
+    fit = PolynomialARMA(random_state=0).fit(y)
+    choices = {c: PolynomialARMA(selection=c.lower()).fit(y) for c in ("AIC", "BIC")}
+    figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
+    plots.plot_order_probabilities(fit, choices, top=5, ax=axes[0])
+    plots.plot_order_trace(fit, ax=axes[1])
+    plots.plot_coefficients(fit, ax=axes[2])
+    figure.suptitle(f"A series of order {model.order}")
+    figure.savefig("polynomial_arma_paper.png")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=20, help="series for each model")
@@ -83,6 +97,7 @@ def main() -> None:
     warnings.simplefilter("ignore", ConvergenceWarning)
     models = list(enumerate(OTHER if args.other else TEN))
     models, runs = (models[-1:], 1) if args.quick else (models, args.runs)
+    draw(TEN[5])
     for selection in args.selection:
         rows = {}
         for k, model in models:

@@ -1,17 +1,11 @@
-"""The speed of ARMMAX: against statsmodels, by kernel, by length and along a stream.
+"""The speed of ARMMAX: against statsmodels, by kernel, by length and along a stream."""
 
-All times are CPU time; limit BLAS to one thread with OMP_NUM_THREADS=1.
-"""
-
-import argparse
 import pickle
-import time
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from statsmodels.tsa.arima.model import ARIMA
+from timing import peak_megabytes, run, seconds
 
 from sklarma import ARMMAX
 from sklarma._armmax.evidence_kernel import regress
@@ -19,13 +13,6 @@ from sklarma._armmax.mixture import Model, advance, new_state
 from sklarma.datasets import make_armmax
 
 CANDIDATES = np.array([[-0.8, 0.6], [-1.0, 0.0], [0.5, 1.5]])
-
-
-def seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    start = time.process_time()
-    for _ in range(repeats):
-        work()
-    return (time.process_time() - start) / repeats
 
 
 def against_statsmodels(runs: int) -> None:
@@ -59,11 +46,7 @@ def by_length(lengths: list[int]) -> None:
     for n in lengths:
         fit = partial(ARMMAX(order=(2, 2)).fit, make_armmax(n, random_state=1))
         cost = seconds(fit)
-        tracemalloc.start()
-        fit()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        print(f"fit, {n:,} rows: {cost:.2f} s, peak {peak / 1e6:.1f} MB")
+        print(f"fit, {n:,} rows: {cost:.2f} s, peak {peak_megabytes(fit):.1f} MB")
 
 
 def smallest_eigenvalue(model: ARMMAX) -> float:
@@ -92,10 +75,7 @@ def stream(n: int) -> None:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="small sizes")
-    quick = parser.parse_args().quick
+def main(quick: bool) -> None:
     against_statsmodels(1 if quick else 10)
     kernels(10_000 if quick else 200_000)
     by_length([200, 2000] if quick else [2000, 20_000, 200_000])
@@ -103,4 +83,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run(main, __doc__)

@@ -4,17 +4,17 @@ For each side: how often BIC and AIC pick the true order, and the CPU time. For 
 where both maximise the same likelihood, also who reaches the higher one.
 """
 
-import argparse
 import time
-import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.api import ARIMA, VARMAX
+from timing import peak_megabytes, run, seconds
 
 from sklarma import CriterionARIMA, CriterionVARMA
 from sklarma.datasets import make_arima, make_varma
@@ -65,9 +65,9 @@ def study(title: str, cases: list, top: int, n_plain: int) -> None:
     for i, (y, order) in enumerate(cases):
         tables = []
         for search in (ours, plain)[: 1 + (i < n_plain)]:
-            table, seconds = timed(search, y, top)
+            table, cost = timed(search, y, top)
             right = {c: table[c].idxmin() == order for c in ("bic", "aic")}
-            rows.append({"search": search.__name__, "seconds": seconds, **right})
+            rows.append({"search": search.__name__, "seconds": cost, **right})
             tables.append(table["llf"])
         if len(tables) == 2 and y.ndim == 1:
             gains += list((tables[0] - tables[1]).dropna())
@@ -85,18 +85,12 @@ def growth(lengths: list[int]) -> None:
             make_arima(n, ar=ARMA[0][0], ma=ARMA[0][1], random_state=0),
             make_varma(n, ar=VARMA[0][0], ma=VARMA[0][1], random_state=0),
         ):
-            seconds = timed(ours, y, 1)[1]
-            tracemalloc.start()
-            ours(y, 1)
-            peak = tracemalloc.get_traced_memory()[1] / 1e6
-            tracemalloc.stop()
-            print(f"{n:7d} {y.ndim:2d} {seconds:7.2f} {peak:7.1f}")
+            task = partial(ours, y, 1)
+            cost, peak = seconds(task), peak_megabytes(task)
+            print(f"{n:7d} {y.ndim:2d} {cost:7.2f} {peak:7.1f}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
+def main(quick: bool) -> None:
     n, runs = (100, 1) if quick else (500, 20)
     single = [
         (make_arima(n, ar=ar, ma=ma, random_state=seed), (len(ar), len(ma)))
@@ -112,4 +106,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run(main, __doc__)

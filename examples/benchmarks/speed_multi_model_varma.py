@@ -1,19 +1,13 @@
-"""Time MultiModelVARMA beside statsmodels' VARMAX, and along a long stream.
+"""Time MultiModelVARMA beside statsmodels' VARMAX, and along a long stream."""
 
-All times are CPU time. Set OMP_NUM_THREADS=1 to measure one thread.
-"""
-
-import argparse
 import pickle
-import time
-import tracemalloc
 import warnings
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.varmax import VARMAX
+from timing import peak_megabytes, run, seconds
 
 from sklarma import MultiModelVARMA
 from sklarma._varma.ahead import Ahead
@@ -26,14 +20,6 @@ MODEL = {
     "ma": [[0.4, -0.3], [0.3, 0.5]],
     "cov": [[1, 0.3], [0.3, 1]],
 }
-
-
-def seconds(call: Callable[[], object], repeats: int = 1) -> float:
-    """Return the mean CPU time of a call."""
-    start = time.process_time()
-    for _ in range(repeats):
-        call()
-    return (time.process_time() - start) / repeats
 
 
 def fit(y: np.ndarray, **arguments: object) -> MultiModelVARMA:
@@ -97,11 +83,8 @@ def growth(y: np.ndarray, lengths: list[int]) -> None:
     print("Growth of fit with the length")
     for n in lengths:
         cost = seconds(partial(fit, y[:n]), max(1, lengths[1] // n))
-        tracemalloc.start()
-        fit(y[:n])
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        print(f"  {n} rows: {1e3 * cost:.0f} ms, peak memory {peak / 1e6:.2f} MB")
+        peak = peak_megabytes(partial(fit, y[:n]))
+        print(f"  {n} rows: {1e3 * cost:.0f} ms, peak memory {peak:.2f} MB")
 
 
 def long_stream(y: np.ndarray, chunks: int) -> None:
@@ -120,10 +103,7 @@ def long_stream(y: np.ndarray, chunks: int) -> None:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
+def main(quick: bool) -> None:
     y = make_varma(2000 if quick else 50_000, **MODEL, random_state=0)
     against_the_grid(y[:60] if quick else y[:500], 1 if quick else 3)
     one_row(y[:2500], 20 if quick else 1000)
@@ -133,4 +113,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run(main, __doc__)

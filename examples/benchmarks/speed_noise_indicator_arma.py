@@ -1,14 +1,10 @@
 """CPU time of NoiseIndicatorARMA: against statsmodels, by kernel, and by length."""
 
-import argparse
-import time
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from statsmodels.tsa.arima.model import ARIMA
-from threadpoolctl import threadpool_limits
+from timing import peak_megabytes, run, seconds
 
 from sklarma import NoiseIndicatorARMA
 from sklarma._indicator.ecf import cubature
@@ -18,13 +14,6 @@ from sklarma._indicator.theory import Model, characteristic_function
 from sklarma.datasets import make_noise_indicator_arma as make
 
 LENGTH = 1500
-
-
-def seconds(task: Callable[[], object], repeats: int = 1) -> float:
-    start = time.process_time()
-    for _ in range(repeats):
-        task()
-    return (time.process_time() - start) / repeats
 
 
 def against_statsmodels(runs: int) -> None:
@@ -87,13 +76,11 @@ def kernels(repeats: int) -> None:
 
 
 def growth(lengths: list[int]) -> None:
-    print("A default fit, timed while memory is traced")
+    print("A default fit")
     for length in lengths:
         y, model = make(length, random_state=0), NoiseIndicatorARMA(random_state=0)
-        tracemalloc.start()
         taken = seconds(partial(model.fit, y))
-        peak = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
+        peak = peak_megabytes(partial(model.fit, y))
         print(
             f"  T={length}: {taken:.2f} s, {peak:.0f} MB, {model.n_iter_} steps, "
             f"converged: {model.converged_}",
@@ -101,15 +88,11 @@ def growth(lengths: list[int]) -> None:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
-    with threadpool_limits(1):
-        against_statsmodels(1 if quick else 20)
-        kernels(2 if quick else 50)
-        growth([LENGTH] if quick else [LENGTH, 10 * LENGTH, 100 * LENGTH])
+def main(quick: bool) -> None:
+    against_statsmodels(1 if quick else 20)
+    kernels(2 if quick else 50)
+    growth([LENGTH] if quick else [LENGTH, 10 * LENGTH, 100 * LENGTH])
 
 
 if __name__ == "__main__":
-    main()
+    run(main, __doc__)
