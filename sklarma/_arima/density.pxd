@@ -15,7 +15,7 @@ cdef class Density:
     cdef int limits[4]
     cdef int offsets[5]
     cdef int width, n_scales
-    cdef double dof
+    cdef double dof, least_squares
     cdef bint prior_only
     cdef double[:, ::1] factor
     cdef double[::1] beta

@@ -25,7 +25,7 @@ cdef class Density:
         self.scale_weights, self.dof = target.scale_weights, target.dof
         self.limits, self.offsets = target.limits, target.offsets
         self.width, self.n_scales = self.offsets[4], len(target.scales)
-        self.prior_only = target.prior_only
+        self.prior_only, self.least_squares = target.prior_only, target.least_squares
         if not (
             target.model_prior.shape == (3, 2, *[k + 1 for k in target.limits])
             and target.pacf_prior.shape[:5] == (3, 2, 2, 4, 2)
@@ -142,7 +142,7 @@ cdef class Density:
             value -= beta[i] * beta[i] * head[i * n + i]
             for j in range(1, i):
                 value -= 2 * beta[i] * beta[j] * head[i * n + j]
-        return max(value + cross * cross * head_spread, floor)
+        return max(value + cross * cross * head_spread, floor, self.least_squares)
 
     cdef int check(self, const double[:, ::1] rows) except -1:
         cdef Py_ssize_t k, block

@@ -16,6 +16,9 @@ from .prior import Prior, constant_levels, order_weights, pacf_tables
 from .rows import block_offsets
 
 POWERS = (1.0, 0.5, 0.0)
+# On a smooth curve, roots would pile up on the unit circle until the filter lost all
+# its digits. So noise below this share of the differenced series earns nothing.
+_RESOLUTION = 3e-4
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Target:
     All models are scored after the first ``head`` times, with ``dof`` degrees of
     freedom. ``pilot[scale]`` are coefficients already taken off the series. If the
     regressors are not in ``series``, ``pilot_factor`` is a root of their covariance.
+    No sum of squares counts as less than ``least_squares``.
     """
 
     series: Array
@@ -63,6 +67,7 @@ class Target:
     pilot: Array
     pilot_factor: Array | None = None
     filled: tuple[int, ...] = ()
+    least_squares: float = 0.0
     prior_only: bool = False
 
     @property
@@ -134,7 +139,14 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
         pilot=pilot,
         pilot_factor=factor,
         filled=tuple(filled.tolist()),
+        least_squares=_RESOLUTION**2 * _least_variation(z[:, times]),
     )
+
+
+def _least_variation(z: Array) -> float:
+    """Return the least sum of squares that differences leave, on any scale."""
+    orders = range(min(3, z.shape[1]))
+    return min(float((np.diff(z, d) ** 2).sum(axis=1).min()) for d in orders)
 
 
 def _fitted_beforehand(columns: int, dof: int, gaps: bool) -> bool:
@@ -214,7 +226,7 @@ def _model_prior(
     caps = (most, most, min(most, seasons), min(most, seasons))
     limits = tuple(min(pair) for pair in zip(space.limits, caps, strict=True))
     if space.warn_short and limits[:2] != space.limits[:2]:
-        warn(f"The series is too short for these orders: they are kept to {most}.")
+        warn(f"The series is too short for max_p and max_q: both are cut to {most}.")
     weights = order_weights(prior, limits)
     sizes = sum(np.ix_(*(range(k + 1) for k in limits)))
     model_prior = np.full(weights.shape, -np.inf)

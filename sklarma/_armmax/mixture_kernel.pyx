@@ -32,6 +32,7 @@ cdef enum:
 cdef double MIN_DOF = 3  # the least with a finite variance
 cdef double INPUT_PRIOR_VARIANCE = 16  # of a standardised coefficient; 1 for AR
 cdef double RESOLUTION = 1e-24  # least noise variance, relative to the output's
+cdef double HOPELESS = 20  # log odds against a component on one row
 cdef double GAP_LIMIT = 1e10  # beyond this growth a Kalman step loses its digits
 
 
@@ -366,7 +367,7 @@ cdef class Bank:
     cdef double share(self, double y, bint learn) noexcept nogil:
         # Divide the row among the components. Returns its squared whitened error.
         cdef Py_ssize_t c, j
-        cdef double total = 0, surprise = 0, part, odds
+        cdef double total = 0, surprise = 0, part, odds, floor
         # An output that has not varied yet says nothing about the components.
         cdef bint telling = self.tally[SCALE2] > 0
         for c in range(self.k):
@@ -374,9 +375,10 @@ cdef class Bank:
         for c in range(self.k):
             odds = self.density[c] - self.mixed if telling else 0
             part = self.counts[c] / total * exp(odds)
-            self.counts[c] = (
-                self.forgetting * self.counts[c] + (1 - self.forgetting) / self.k + part
-            )
+            # The floor lets a component return. It sinks under one that is far off:
+            # with a root on the unit circle, a prediction can wander without bound.
+            floor = (1 - self.forgetting) / self.k * HOPELESS / max(-odds, HOPELESS)
+            self.counts[c] = self.forgetting * self.counts[c] + floor + part
             if not learn:
                 continue
             if telling:

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 from joblib import effective_n_jobs
 
-from .checks import check_int, check_jobs, check_real, make_rng
+from .checks import check_flag, check_int, check_jobs, check_real, make_rng
 from .progress import progress
 from .records import Array
 from .trace import mixing
@@ -49,14 +49,12 @@ class RunLength:
             estimator.random_state, np.random.Generator | np.random.RandomState | None
         ):
             make_rng(estimator.random_state)
-        if not isinstance(estimator.verbose, int | np.integer | np.bool_):
-            raise ValueError(f"verbose must be a bool, got {estimator.verbose!r}.")
         return cls(
             check_int("n_chains", estimator.n_chains, 1, MAX_CHAINS),
             check_int("max_iter", estimator.max_iter, 1),
             check_real("target_ess", estimator.target_ess, 0, np.inf),
             estimator.n_jobs,
-            bool(estimator.verbose),
+            check_flag("verbose", estimator.verbose),
         )
 
 

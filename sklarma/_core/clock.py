@@ -15,6 +15,7 @@ from .frequency import (
     common_step,
     fixed_length,
     infer_frequency,
+    instants,
     month_grid,
     natural_periods,
     on_month_edge,
@@ -245,7 +246,7 @@ class Clock:
         # A date between two rows has the same past as the later one.
         labels, dates = self.labels, index
         if isinstance(index, pd.DatetimeIndex):
-            labels, dates = labels.values, index.values
+            labels, dates = instants(labels), instants(index)
         positions = labels.searchsorted(dates) + self.n - len(labels)
         new = positions == self.n
         positions[new] += dates[new].argsort().argsort()

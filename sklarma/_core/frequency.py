@@ -54,6 +54,11 @@ def on_month_edge(times: Array, last: bool) -> Array:
     return days == days.astype("datetime64[M]")
 
 
+def instants(index: pd.DatetimeIndex) -> Array:
+    """Return the times as NumPy's, in UTC if they have a zone."""
+    return (index if index.tz is None else index.tz_convert(None)).to_numpy()
+
+
 def wall_times(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return naive local times, in which each day's first instant is midnight."""
     if index.tz is None:

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .frequency import instants
+
 # Raise this with any change to what a fitted estimator holds, and add a migration.
 FORMAT_VERSION = 1
 
@@ -93,7 +95,7 @@ def _plain_index(index: pd.Index) -> Plain:
         levels = (index.get_level_values(k) for k in range(index.nlevels))
         return Plain("levels", tuple(map(_plain_index, levels)))
     if isinstance(index, pd.DatetimeIndex):
-        return Plain("times", (index.values, to_plain(index.tz), index.name))
+        return Plain("times", (instants(index), to_plain(index.tz), index.name))
     if isinstance(index, pd.PeriodIndex):
         return Plain("periods", (index.asi8, to_plain(index.freq), index.name))
     return Plain("labels", (np.asarray(index), index.name))

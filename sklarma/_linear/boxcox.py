@@ -113,14 +113,14 @@ class ScaleMixture:
     def std(self) -> Array:
         """The root mean square error about the point forecast, by quadrature.
 
-        Curved scales are cut off at the 99.9% quantile, since the variance of a
-        Student-t law on the log scale is infinite.
+        The variance of a Student-t law on the log scale is infinite, so with curved
+        scales errors are cut off at three times the upper half of the 95% interval.
         """
         if not self._curved:
             spreads = np.vstack([scale.spread * s for scale, _, s in self.parts])
             return np.sqrt((spreads**2 + (self._stack(0.0) - self.mean) ** 2).mean(0))
-        top = self.quantiles(np.array([0.999]))
-        errors = [np.minimum(self._stack(z), top) - self.mean for z in _NODES]
+        top = 3 * np.abs(self.quantiles(np.array([0.975])) - self.mean)
+        errors = [np.minimum(self._stack(z) - self.mean, top) for z in _NODES]
         return np.sqrt(_WEIGHTS @ np.square(errors).mean(axis=1))
 
     def quantiles(self, levels: Array) -> Array:

@@ -81,7 +81,9 @@ class Bank:
             *model, state, self.packed, sizes, u, simulate
         )
         after = replace(self, state=state, sizes=sizes, packed=packed)
-        return offset + sigma * means, sigma * np.sqrt(variances), after, diffuse
+        # Only rounding, beside the unit circle, takes a variance below the noise's.
+        spread = sigma * np.sqrt(np.maximum(variances, 1))
+        return offset + sigma * means, spread, after, diffuse
 
     def take(self, rows: Array) -> Bank:
         """Return the bank of the models in ``rows``."""

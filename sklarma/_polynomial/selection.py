@@ -13,7 +13,8 @@ from sklarma._core.distributions import LOG_2PI
 from sklarma._core.progress import progress
 from sklarma._core.records import Array, Data, Estimates, Fit, OrderTable
 
-from .gauss_newton import Fitter
+from .gaps import gap_variances
+from .gauss_newton import Fitter, ModelFit
 from .posterior import Draws, sample
 from .predictor import Group, start_predictor
 from .problem import Coordinates, Problem, standardise, supported_lags
@@ -23,6 +24,8 @@ from .terms import Order, Space, term_names, transfer
 _FORECAST_DRAWS = 256
 _STORED_DRAWS = 1000
 _NOISE_DRAWS = 32
+# The variance after a gap, as a multiple of the pilot fit's.
+_MAX_GAP_ERROR = 100
 
 
 @dataclass(frozen=True)
@@ -96,8 +99,11 @@ def by_criterion(setup: Setup, criterion: str, verbose: bool) -> Fit:
     fitter = Fitter(problem, 1.0 if criterion == "aic" else np.log(n) / 2)
     with progress(verbose, None, " fits") as count:
         fits = search(fitter, setup.space, count)
-    best = max(fits.values(), key=lambda fit: fit.score)
-    best = fitter.fit(best.order, best.coef, tolerance=1e-6, max_iter=500) or best
+    for best in sorted(fits.values(), key=lambda fit: -fit.score):
+        best = fitter.fit(best.order, best.coef, tolerance=1e-6, max_iter=500) or best
+        if _bridges_gaps(setup, best):
+            break
+        del fits[best.order]
     fits[best.order] = best
     weights = special.softmax([fit.score for fit in fits.values()])
     orders = OrderTable(np.array(list(fits)), weights)
@@ -127,6 +133,21 @@ def by_criterion(setup: Setup, criterion: str, verbose: bool) -> Fit:
         problem="" if best.settled else unsettled,
         n_iter=best.n_iter,
     )
+
+
+def _bridges_gaps(setup: Setup, fit: ModelFit) -> bool:
+    """Tell whether errors stay bounded as the model steps over missing values.
+
+    Least squares can tune a recursion that explodes so that it just fits this sample.
+    """
+    problem, missing = setup.problem, np.isnan(setup.problem.y)
+    if not missing.any():
+        return True
+    groups = [Group(fit.order, fit.coef[None], np.ones(1))]
+    start = start_predictor(problem, setup.coordinates, groups, fit.order, fit.coef)
+    with np.errstate(over="ignore", invalid="ignore"):
+        variances = gap_variances(missing, *start.typical, start.gap_cov)[0]
+    return bool((variances * problem.gain)[problem.scored].max() < _MAX_GAP_ERROR)
 
 
 def nonlinear_probability(orders: OrderTable) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sklarma._core.checks import check_choice, check_int, check_real, warn
+from sklarma._core.checks import check_choice, check_flag, check_int, check_real, warn
 from sklarma._core.online import OnlineForecaster
 from sklarma._core.records import Array, Data, Fit
 
@@ -48,6 +48,9 @@ class MultiModelVARMA(OnlineForecaster):
     prediction : {"weighted", "most_probable"}, default="weighted"
         Whether predictions pool the orders by their probabilities, or come from the
         most probable one.
+    verbose : bool, default=False
+        Whether to show progress while a new bank learns from its first rows. Needs
+        the ``progress`` extra.
 
     Attributes
     ----------
@@ -106,6 +109,7 @@ class MultiModelVARMA(OnlineForecaster):
         trend: str = "c",
         noise_cov: ArrayLike | None = None,
         prediction: str = "weighted",
+        verbose: bool = False,
     ) -> None:
         self.max_p = max_p
         self.max_q = max_q
@@ -113,6 +117,7 @@ class MultiModelVARMA(OnlineForecaster):
         self.trend = trend
         self.noise_cov = noise_cov
         self.prediction = prediction
+        self.verbose = verbose
 
     def _check_params(self) -> None:
         check_int("max_p", self.max_p, 0, MAX_ORDER)
@@ -120,6 +125,7 @@ class MultiModelVARMA(OnlineForecaster):
         check_real("forgetting", self.forgetting, 0.1, 1, include_high=True)
         check_choice("trend", self.trend, ("c", "n"))
         check_choice("prediction", self.prediction, ("weighted", "most_probable"))
+        check_flag("verbose", self.verbose)
 
     def _start(self, data: Data) -> Fit:
         m, k = data.y.shape[1], data.X.shape[1]
@@ -140,7 +146,7 @@ class MultiModelVARMA(OnlineForecaster):
             forgetting=float(self.forgetting),
             noise_cov=_read_noise_cov(self.noise_cov, data.y_names),
         )
-        return learn(state, data)
+        return learn(state, data, self.verbose)
 
     def _fit(self, data: Data) -> Fit:
         fit = self._start(data)

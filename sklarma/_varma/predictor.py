@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklarma._core.distributions import Mixture
+from sklarma._core.progress import progress
 from sklarma._core.records import Array, Filtered
 
 from .ahead import Ahead
@@ -50,15 +51,25 @@ class Projection(NamedTuple):
     n_free: int
 
 
-def run_bank(state: BankState, y: Array, X: Array, *, learn: bool) -> Pass:
+def run_bank(
+    state: BankState, y: Array, X: Array, *, learn: bool, verbose: bool = False
+) -> Pass:
     """Take a copy of the bank through rows; without ``learn`` only its lags move."""
     state = state.copy()
     if learn and state.factor.shape[1] < y.shape[1] and np.isnan(y).any():
         state = state.split()
     mean, std, log_density = np.empty(y.shape), np.empty(y.shape), np.empty(len(y))
     path = np.empty((len(y) if learn else 0, len(state.orders)))
-    bank = Bank(state)
-    done = bank.run(y, np.ascontiguousarray(X), learn, mean, std, log_density, path)
+    bank, X, done = Bank(state), np.ascontiguousarray(X), 0
+    size = 1 + len(y) // (100 if verbose else 1)
+    with progress(verbose, len(y), "row") as count:
+        for start in range(0, len(y), size):
+            rows = slice(start, start + size)
+            outputs = mean[rows], std[rows], log_density[rows], path[rows]
+            done += bank.run(y[rows], X[rows], learn, *outputs)
+            if done < start + len(y[rows]):
+                break
+            count(done - start)
     if done < len(y):
         raise ValueError(
             f"y or X is explosive: by row {done} a column has grown so far beyond its "

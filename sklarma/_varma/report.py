@@ -19,10 +19,10 @@ from .state import ORIGIN, SEEN, UNIT, WEIGHT, BankState
 _BLOCKS = (0, 2, 3, 1)
 
 
-def learn(state: BankState, data: Data) -> Fit:
+def learn(state: BankState, data: Data, verbose: bool = False) -> Fit:
     """Let a copy of the bank learn from some rows, and describe the outcome."""
     m = data.y.shape[1]
-    rows = run_bank(state, data.y, data.X, learn=True)
+    rows = run_bank(state, data.y, data.X, learn=True, verbose=verbose)
     if not all(state.series[:, SEEN].tolist()):
         # A series has no prediction until its first value has given it a level.
         present = ~np.isnan(data.y)

@@ -169,7 +169,6 @@ def test_orders_shrink_with_a_warning_only_if_they_were_asked_for(name):
 
 def panels():
     a, b = arma((60, 2)).T
-    yield "more series than rows", noise((6, 12))
     yield "many series", noise((25, 20))
     yield "different units", np.c_[1e-12 * a, 1e9 + b, 1e12 * noise(60)]
     yield "a copy and a total", np.c_[a, a, b, a + b]
@@ -197,6 +196,20 @@ def test_awkward_panels(name, kind):
     assert np.isfinite(forecast.conf_int()).all()
     assert np.isfinite(model.simulate(6, 20)).all()
     assert np.isfinite(model.score_samples(y=y[:3])).all()
+
+
+@each(MULTIVARIATE)
+@pytest.mark.parametrize("shape", [np.array, np.add.accumulate], ids=["noise", "walk"])
+def test_more_series_than_rows_get_honestly_wide_intervals(name, shape):
+    covered = []
+    for seed in range(10):
+        y = shape(noise((7, 12), seed))
+        forecast = fit_demanding(default(name), y[:6]).get_forecast(6)
+        assert (forecast.se_mean < 10 * np.ptp(y, axis=0)).all()
+        lower, upper = np.split(forecast.conf_int()[0], 2)
+        covered.append((lower < y[6]) & (y[6] < upper))
+    # 120 trials: 0.87 is four standard errors below 0.95.
+    assert np.mean(covered) > 0.87
 
 
 @each(MULTIVARIATE)

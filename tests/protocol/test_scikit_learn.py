@@ -38,7 +38,7 @@ def test_grid_search_on_a_timeline(name):
     y = 50 + arma(90)
     search = GridSearchCV(
         quick(name),
-        {"trend": ["c"]} if name != "PolynomialARMA" else {"max_degree": [1]},
+        {"max_p": [1, 2]} if "max_p" in quick(name).get_params() else {"trend": ["c"]},
         cv=TimeSeriesSplit(2, test_size=15),
         scoring=one_step_log_score,
         error_score="raise",
