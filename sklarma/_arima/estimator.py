@@ -22,7 +22,7 @@ _MIN_RANGE = 1.1
 # With fewer points, the tails of the forecast are too heavy to exponentiate.
 _MIN_CURVED = 12
 # About five seconds of seasonal lags across gaps; see `find_seasons`.
-_GAP_BUDGET = 2e5
+_GAP_BUDGET = 5e5
 
 
 class BayesianARIMA(LinearForecaster):

@@ -67,7 +67,7 @@ def summarize(model: Fitted) -> Summary:
     facts = {
         "Series": ", ".join(state.layout.y_names),
         **_sample(model),
-        "Observations": fit.n_obs,
+        "Observations scored": fit.n_obs,
         f"Order {order}": model.order_,
         **fit.notes,
         "Log-likelihood": f"{model.llf_:.2f}",
