@@ -9,6 +9,8 @@ from .profile import MIN_VARIANCE, Orders, Point, Profile, split
 from .selection import NEAR_UNIT, RejectedError
 
 _MAX_ITER = 200
+# The distance within which the inverses of two roots nearly cancel.
+_CANCELS = 0.25
 
 
 def fit_candidate(
@@ -74,16 +76,23 @@ def _maximize(profile: Profile, orders: Orders, start: Point) -> tuple[Array, bo
 def _flaw(profile: Profile, orders: Orders, point: Point) -> str:
     """Say why a fit cannot be ranked, if it cannot.
 
-    The likelihood has spurious peaks where an MA root meets the unit circle. A root
-    at 1 that undoes a difference is no such thing: it is a fixed trend or season.
+    The likelihood has spurious peaks where an MA root meets the unit circle beside an
+    AR root that nearly cancels it. Without such a partner the root is real, and so is
+    a root at 1 that undoes a difference: it is a fixed trend or season.
     """
     if not np.isfinite(point.llf):
         return "the likelihood is not finite"
-    _, ma, _, seasonal_ma = split(point.coefficients, orders)
-    parts = (("MA", ma, profile.d), ("seasonal MA", seasonal_ma, profile.seasonal_d))
-    for name, block, differences in parts:
-        roots = np.roots(np.r_[1.0, block])
-        roots = roots[np.abs(roots) > NEAR_UNIT]
+    ar, ma, seasonal_ar, seasonal_ma = split(point.coefficients, orders)
+    for name, ar_block, ma_block, differences in (
+        ("MA", ar, ma, profile.d),
+        ("seasonal MA", seasonal_ar, seasonal_ma, profile.seasonal_d),
+    ):
+        roots, partners = (
+            np.roots(np.r_[1.0, ma_block]),
+            np.roots(np.r_[1.0, -ar_block]),
+        )
+        cancelled = (np.abs(roots[:, None] - partners) < _CANCELS).any(axis=1)
+        roots = roots[cancelled & (np.abs(roots) > NEAR_UNIT)]
         if len(roots) > differences or (np.abs(roots - 1) > 0.05).any():
-            return f"a root of the {name} part is on the unit circle"
+            return f"a root of the {name} part is on the unit circle, beside an AR root"
     return ""

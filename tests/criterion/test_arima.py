@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 from statsmodels.datasets import co2, nile
 from statsmodels.tsa.arima.model import ARIMA
@@ -105,11 +106,15 @@ def test_long_seasons_get_fourier_terms(period):
 
 
 def test_a_failed_candidate_is_listed_with_its_reason():
-    overdifferenced = NOISE[2:, 0] - NOISE[:-2, 0]
-    table = CriterionARIMA(max_p=0, max_q=2, d=0).fit(overdifferenced).candidates_
-    last = table.iloc[-1]
-    assert (last["q"], np.isnan(last["bic"])) == (2, True)
+    notched = lfilter([1, 1], [1, 0.8], NOISE[:, 0])
+    last = small(d=0).fit(notched).candidates_.iloc[-1]
+    assert (last["p"], last["q"], np.isnan(last["bic"])) == (1, 1, True)
     assert "unit circle" in last["failure"]
+
+
+def test_a_pure_moving_average_may_reach_the_unit_circle():
+    model = CriterionARIMA(max_p=0, max_q=3, d=0).fit(NOISE[2:, 0] - NOISE[:-2, 0])
+    assert_allclose(model.ma_coef_, [0, -1], atol=0.05)
 
 
 def test_running_out_of_iterations_is_not_convergence(monkeypatch):
