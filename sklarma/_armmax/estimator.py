@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklarma._core.checks import check_flag, warn
-from sklarma._core.online import OnlineForecaster
-from sklarma._core.polynomials import lag_names
-from sklarma._core.progress import progress
-from sklarma._core.records import Array, Data, Fit
-
+from .._core.checks import check_flag, warn
+from .._core.online import OnlineForecaster
+from .._core.polynomials import lag_names
+from .._core.progress import progress
+from .._core.records import Array, Data, Fit
 from .learning import fit_all, go_on, start_stream
 from .predictor import MixturePredictor
 from .report import describe

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.polynomials import reflect_roots
-from sklarma._core.records import Array
-
+from .._core.polynomials import reflect_roots
+from .._core.records import Array
 from .evidence_kernel import integrate, regress
 from .mixture import Counter, Model, State, advance, new_state, uncounted
 from .mixture_kernel import Bank

@@ -1,4 +1,4 @@
-from sklarma._core.records import Array
+from .._core.records import Array
 
 def regress(ma: Array, rows: Array) -> tuple[Array, float]: ...
 def integrate(

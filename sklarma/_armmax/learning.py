@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.records import Array, OrderTable
-
+from .._core.records import Array, OrderTable
 from .evidence import Evidence, Sample
 from .mixture import Counter, Model, new_state, uncounted
 from .predictor import MixturePredictor, Window

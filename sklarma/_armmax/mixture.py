@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from sklarma._core.records import Array
-
+from .._core.records import Array
 from .mixture_kernel import Bank, new_bands
 
 #: Is told the number of rows that a pass has just gone over.

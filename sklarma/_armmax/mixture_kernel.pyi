@@ -1,5 +1,4 @@
-from sklarma._core.records import Array
-
+from .._core.records import Array
 from .mixture import Model, State
 
 def new_bands(candidates: Array) -> Array: ...

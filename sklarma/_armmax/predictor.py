@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.distributions import Mixture
-from sklarma._core.polynomials import reflect_roots
-from sklarma._core.records import Array, Filtered
-
+from .._core.distributions import Mixture
+from .._core.polynomials import reflect_roots
+from .._core.records import Array, Filtered
 from .mixture import Counter, Model, State, advance, coef_root, uncounted
 from .mixture_kernel import Bank
 from .terms import Terms

@@ -7,9 +7,8 @@ from math import log, pi, sqrt
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from sklarma._core.polynomials import lag_names
-from sklarma._core.records import Estimates, Fit
-
+from .._core.polynomials import lag_names
+from .._core.records import Estimates, Fit
 from .learning import Learned
 from .mixture import coef_root, residual_squares
 from .settings import Settings

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.polynomials import reflect_roots
-from sklarma._core.records import Array
-
+from .._core.polynomials import reflect_roots
+from .._core.records import Array
 from .evidence import Evidence, Sample
 from .mixture import State, flattened
 from .simplex import Step, climb, right_angled

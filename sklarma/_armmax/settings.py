@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklarma._core.checks import check_choice, check_int, check_order, check_real
-from sklarma._core.records import Array
+from .._core.checks import check_choice, check_int, check_order, check_real
+from .._core.records import Array
 
 MAX_ORDER = 50
 MAX_SEARCHED = 12

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.records import Array
+from .._core.records import Array
 
 #: Rates all vertices of a simplex: a log-likelihood for each, and one for the whole.
 Judge = Callable[[Array], tuple[Array, float]]

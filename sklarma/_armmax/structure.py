@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from sklarma._core.distributions import LOG_2PI
-from sklarma._core.records import Array, OrderTable
-
+from .._core.distributions import LOG_2PI
+from .._core.records import Array, OrderTable
 from .evidence import Evidence, Sample
 from .search import from_data
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.records import Array
+from .._core.records import Array
 
 
 class Terms(NamedTuple):

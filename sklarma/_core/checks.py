@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .records import Array
+
 
 def is_int(value: Any) -> bool:
     """Tell whether ``value`` is an integer and not a bool."""
@@ -55,6 +57,21 @@ def check_order(name: str, value: Any, limit: int) -> tuple[int, int]:
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
         raise ValueError(f"{name} must be a pair of integers (p, q), got {value!r}.")
     return check_int(name, value[0], 0, limit), check_int(name, value[1], 0, limit)
+
+
+def check_numbers(name: str, value: Any, ndim: int = 1) -> Array:
+    """Return finite numbers as an array with ``ndim`` axes, adding leading ones."""
+    problem = f"{name} must be finite numbers in at most {ndim} dimension(s)."
+    try:
+        array = np.array(value, ndmin=ndim)
+        array = array.astype(
+            float, casting="unsafe" if array.dtype == object else "same_kind"
+        )
+    except (TypeError, ValueError):
+        raise ValueError(problem) from None
+    if array.ndim > ndim or not np.isfinite(array).all():
+        raise ValueError(problem)
+    return array
 
 
 def check_flag(name: str, value: Any) -> bool:

@@ -106,34 +106,3 @@ class Mixture:
                 parts[0] if len(parts) == 1 else solve_quantiles(law, level, parts)
             )
         return self.mean + np.array(found)
-
-
-@dataclass(frozen=True)
-class Paths:
-    """Simulated paths, ``(n_paths, steps)`` or ``(n_paths, steps, m)``.
-
-    ``center`` replaces their mean where a better point forecast is known.
-    """
-
-    paths: Array
-    center: Array | None = None
-
-    @property
-    def mean(self) -> Array:
-        """The point forecast."""
-        return self.paths.mean(axis=0) if self.center is None else self.center
-
-    @property
-    def std(self) -> Array:
-        """The standard deviation."""
-        return self.paths.std(axis=0)
-
-    @property
-    def cov(self) -> Array:
-        """The covariance between series at each step."""
-        spread = self.paths - self.paths.mean(axis=0)
-        return np.einsum("pti,ptj->tij", spread, spread) / len(spread)
-
-    def quantiles(self, levels: Array) -> Array:
-        """Return one quantile of every step for each level."""
-        return np.quantile(self.paths, levels, axis=0)

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import linalg, optimize
 
 from .._core.distributions import LOG_2PI
+from .._core.polynomials import spectral_radius
 from .._core.records import Array
 from .selection import NEAR_UNIT, RejectedError
-from .varma_model import Varma, make_varmax, spectral_radius
+from .varma_model import Varma, make_varmax
 from .varma_start import ROUNDING, LeastSquares, covariance, log_det
 
 # VARMAX is differentiated numerically: one pass of its filter for each parameter.

@@ -103,16 +103,6 @@ class Varma:
         varmax.ssm.initialize_known(mean, cov)
 
 
-def spectral_radius(lags: Array) -> float:
-    """Return the largest inverse root of ``1 - lags[0] B - ...``."""
-    if not len(lags):
-        return 0.0
-    m = lags.shape[1]
-    companion = np.eye(m * len(lags), k=-m)
-    companion[:m] = np.hstack(list(lags))
-    return float(np.abs(np.linalg.eigvals(companion)).max())
-
-
 def make_varmax(y: Any, X: Any, p: int, q: int, burn: int) -> Any:
     """Return an unconstrained ``VARMAX`` whose likelihood skips ``burn`` rows."""
     from statsmodels.tsa.statespace.varmax import VARMAX

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.polynomials import lag_names
+from .._core.polynomials import varma_names
 from .._core.records import Array, Data, Estimates
 from .._core.scaling import Scaling
 from .varma_candidate import Likelihood
@@ -63,23 +63,5 @@ def estimates(
         # By Bartlett's decomposition of a Wishart matrix.
         later = np.cumsum(root[:, ::-1] ** 2, axis=1)[:, ::-1]
         noise = np.sqrt((later - root**2 / 2) / n)[np.tril_indices(m)]
-    names = _labels(own.p, own.q, data.x_names, data.y_names)
+    names = varma_names(True, own.p, own.q, data.x_names, data.y_names)
     return Estimates.from_normal(names, values, np.r_[reported.flatten(std), noise])
-
-
-def _labels(
-    p: int, q: int, x_names: tuple[str, ...], y_names: tuple[str, ...]
-) -> list[str]:
-    if len(y_names) == 1:
-        return ["const", *lag_names("ar", p), *lag_names("ma", q), *x_names, "sigma2"]
-    blocks = (
-        ["intercept"],
-        [f"L{lag + 1}.{name}" for lag in range(p) for name in y_names],
-        [f"L{lag + 1}.e({name})" for lag in range(q) for name in y_names],
-        [f"beta.{name}" for name in x_names],
-    )
-    labels = [f"{term}.{to}" for block in blocks for to in y_names for term in block]
-    for i, name in enumerate(y_names):
-        labels += [f"sqrt.cov.{other}.{name}" for other in y_names[:i]]
-        labels.append(f"sqrt.var.{name}")
-    return labels

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
+from .._core.polynomials import spectral_radius
 from .._core.records import Array
 from .differencing import bridged
-from .varma_model import Varma, spectral_radius
+from .varma_model import Varma
 
 _MAX_STEPS = 60
 # The variance of rounding in standardised series.

@@ -1,7 +1,7 @@
 import numpy as np
 
-from sklarma._core.records import Array
-from sklarma._core.trace import Trace
+from .._core.records import Array
+from .._core.trace import Trace
 
 class Chain:
     trace: Trace

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
-from sklarma._core.records import Array
-from sklarma._core.trace import mixing
+from .._core.records import Array
+from .._core.trace import mixing
 
 # Shocks with a p-value below this are not taken for independent and exponential.
 MISFIT_LEVEL = 1e-3

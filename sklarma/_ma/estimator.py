@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from sklarma._core.base import Forecaster
-from sklarma._core.chains import RunLength
-from sklarma._core.checks import check_choice, check_int, make_rng, warn
-from sklarma._core.records import Array, Data, Fit
-from sklarma._linear.estimator import exact_sarima
-from sklarma._ma.exponential import fit_exponential
-from sklarma._ma.normal import fit_normal
+from .._core.base import Forecaster
+from .._core.chains import RunLength
+from .._core.checks import check_choice, check_int, make_rng, warn
+from .._core.records import Array, Data, Fit
+from .._linear.estimator import exact_sarima
+from .exponential import fit_exponential
+from .normal import fit_normal
 
 MAX_Q = 40
 _DEFAULT_Q = 10

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklarma._core.chains import RunLength
-from sklarma._core.polynomials import lag_names, reflect_roots
-from sklarma._core.records import Array, Data, Estimates, Fit, OrderTable, Predictor
-from sklarma._core.scaling import Scaling
-from sklarma._ma.diagnostics import misfit_message
-from sklarma._ma.geometry import Problem
-from sklarma._ma.predictor import ExponentialPredictor, ShockLaw
-from sklarma._ma.sampler import Draws, sample
-from sklarma._ma.tracking import track
+from .._core.chains import RunLength
+from .._core.polynomials import lag_names, reflect_roots
+from .._core.records import Array, Data, Estimates, Fit, OrderTable, Predictor
+from .._core.scaling import Scaling
+from .diagnostics import misfit_message
+from .geometry import Problem
+from .predictor import ExponentialPredictor, ShockLaw
+from .sampler import Draws, sample
+from .tracking import track
 
 _FORECAST_DRAWS = 1000
 _KEPT_DRAWS = 2000

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from sklarma._core.records import Array
+from .._core.records import Array
 
 # A step, as a multiple of the length at which it meets a constraint.
 _STRIDE = 2.0

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklarma._arima.fitting import fit_posterior
-from sklarma._arima.prior import Prior
-from sklarma._arima.target import Space
-from sklarma._core.chains import RunLength
-from sklarma._core.records import Data, Fit, OrderTable
-from sklarma._core.trace import mixing
-from sklarma._ma.diagnostics import order_shortfall
+from .._arima.fitting import fit_posterior
+from .._arima.prior import Prior
+from .._arima.target import Space
+from .._core.chains import RunLength
+from .._core.records import Data, Fit, OrderTable
+from .._core.trace import mixing
+from .diagnostics import order_shortfall
 
 
 def fit_normal(

@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sklarma._core.distributions import log_mean_exp
-from sklarma._core.records import Array, Filtered
-from sklarma._core.scaling import Scaling
-from sklarma._ma.tracking import track
+from .._core.distributions import log_mean_exp
+from .._core.records import Array, Filtered
+from .._core.scaling import Scaling
+from .tracking import track
 
 _PATHS_PER_DRAW = 20
 _ROWS_PER_CALL = 256

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.chains import Convergence, RunLength, assess, run_chains
-from sklarma._core.records import Array
-from sklarma._ma.chain import Chain
-from sklarma._ma.diagnostics import MISFIT_LEVEL, order_shortfall, shocks_p_value
-from sklarma._ma.geometry import Problem
-from sklarma._ma.warmup import sweep_cost, warm_up
+from .._core.chains import Convergence, RunLength, assess, run_chains
+from .._core.records import Array
+from .chain import Chain
+from .diagnostics import MISFIT_LEVEL, order_shortfall, shocks_p_value
+from .geometry import Problem
+from .warmup import sweep_cost, warm_up
 
 # A sweep cannot be interrupted, and this many multiplications take about a second.
 MAX_SWEEP_COST = 10**9

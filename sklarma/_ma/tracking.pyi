@@ -1,4 +1,4 @@
-from sklarma._core.records import Array
+from .._core.records import Array
 
 def track(
     ma: Array, values: Array, fresh: Array, shocks: Array, cov: Array

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.records import Array
-from sklarma._ma.chain import Chain
-from sklarma._ma.geometry import Problem, directions_at, gaussian_start, reshaped
+from .._core.records import Array
+from .chain import Chain
+from .geometry import Problem, directions_at, gaussian_start, reshaped
 
 _COOLING_SWEEPS = 60
 _SETTLING_SWEEPS = 30

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from sklarma._core.base import Forecaster
-from sklarma._core.chains import RunLength
-from sklarma._core.checks import check_choice, check_int, make_rng, warn
-from sklarma._core.records import Data, Fit
-
+from .._core.base import Forecaster
+from .._core.chains import RunLength
+from .._core.checks import check_choice, check_int, make_rng, warn
+from .._core.records import Data, Fit
 from .selection import Setup, by_criterion, by_posterior, nonlinear_probability
 from .terms import WHITE_NOISE, Order
 

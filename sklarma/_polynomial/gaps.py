@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklarma._core.records import Array
+from .._core.records import Array
 
 _FORGOTTEN = 1e-8
 

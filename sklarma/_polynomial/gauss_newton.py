@@ -8,8 +8,7 @@ from math import lgamma, log, pi
 import numpy as np
 from scipy.linalg import lapack
 
-from sklarma._core.records import Array
-
+from .._core.records import Array
 from .problem import Problem
 from .terms import Order
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sklarma._core.chains import Convergence, RunLength, assess, run_chains
-from sklarma._core.records import Array
-
+from .._core.chains import Convergence, RunLength, assess, run_chains
+from .._core.records import Array
 from .gauss_newton import ModelFit
 from .problem import Problem
 from .sampler import Chain

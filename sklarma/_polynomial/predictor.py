@@ -15,10 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.checks import warn
-from sklarma._core.distributions import Mixture, log_density, log_mean_exp
-from sklarma._core.records import Array, Filtered
-
+from .._core.checks import warn
+from .._core.distributions import Mixture, log_density, log_mean_exp
+from .._core.records import Array, Filtered
 from . import paths
 from .gaps import gap_variances, without_growth
 from .problem import Coordinates, Problem, lagged

@@ -13,14 +13,12 @@ from math import factorial, prod
 
 import numpy as np
 
-from sklarma._core.records import Array
-from sklarma._core.scaling import Scaling
-
+from .._core.records import Array
+from .._core.scaling import Scaling
 from .gaps import gap_variances, without_growth
 from .recursion import Recursion
 from .terms import Order, monomials, substitution
 
-FIXED, AR_LINEAR, AR_HIGHER, MA_LINEAR, MA_HIGHER = range(5)
 # Noise below this share of the series' spread is taken for rounding.
 _RESOLUTION = 1e-7
 # No row counts for more than a miss of this many standard deviations.
@@ -31,6 +29,7 @@ _OUTLIER = 4.0
 class Prior:
     """Normal coefficients with an inverse-gamma variance for each of five groups.
 
+    The groups are the regression, then the linear and the higher terms of each side.
     A group is then multivariate t with ``dof`` and ``scale``. The scale of a linear
     AR term is multiplied by ``lag_scale``, which makes it that of a partial
     autocorrelation. The noise variance is inverse gamma.

@@ -1,4 +1,4 @@
-from sklarma._core.records import Array
+from .._core.records import Array
 
 class Recursion:
     n_fixed: int

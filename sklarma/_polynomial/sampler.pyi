@@ -1,7 +1,6 @@
 import numpy as np
 
-from sklarma._core.records import Array
-
+from .._core.records import Array
 from .posterior import Proposals
 from .problem import Prior
 from .recursion import Recursion

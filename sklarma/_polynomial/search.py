@@ -7,8 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from sklarma._core.records import Array
-
+from .._core.records import Array
 from .gaps import without_growth
 from .gauss_newton import Fitter, ModelFit
 from .problem import Problem, lagged

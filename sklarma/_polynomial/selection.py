@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sklarma._core.chains import RunLength
-from sklarma._core.distributions import LOG_2PI
-from sklarma._core.progress import progress
-from sklarma._core.records import Array, Data, Estimates, Fit, OrderTable
-
+from .._core.chains import RunLength
+from .._core.distributions import LOG_2PI
+from .._core.progress import progress
+from .._core.records import Array, Data, Estimates, Fit, OrderTable
 from .gaps import gap_variances
 from .gauss_newton import Fitter, ModelFit
 from .posterior import Draws, sample

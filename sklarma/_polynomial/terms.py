@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.records import Array
+from .._core.records import Array
 
 MAX_TERMS = 1000
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sklarma._core.checks import check_choice, check_flag, check_int, check_real, warn
-from sklarma._core.online import OnlineForecaster
-from sklarma._core.records import Array, Data, Fit
-
-from .predictor import BankPredictor, spectral_radius
+from .._core.checks import check_choice, check_flag, check_int, check_real, warn
+from .._core.online import OnlineForecaster
+from .._core.polynomials import spectral_radius
+from .._core.records import Array, Data, Fit
+from .predictor import BankPredictor
 from .report import learn
 from .state import initial_state, state_size
 
@@ -189,7 +189,7 @@ class MultiModelVARMA(OnlineForecaster):
         if order == (0, 0):
             # VARMAX has no white noise model: give it one lag of zeros.
             params, order = np.insert(params, m * centre, np.zeros(m * m)), (1, 0)
-        stationary = not len(fit.ar) or spectral_radius(np.hstack(list(fit.ar))) < 1
+        stationary = spectral_radius(fit.ar) < 1
         exog: Any = X if X.shape[1] else None
         if layout.pandas:
             y = pd.DataFrame(y).set_axis(list(layout.y_names), axis=1)

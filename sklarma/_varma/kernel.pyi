@@ -1,5 +1,4 @@
-from sklarma._core.records import Array
-
+from .._core.records import Array
 from .learner import Learner
 
 class Bank(Learner):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._core.distributions import Mixture
-from sklarma._core.progress import progress
-from sklarma._core.records import Array, Filtered
-
+from .._core.distributions import Mixture
+from .._core.polynomials import spectral_radius
+from .._core.progress import progress
+from .._core.records import Array, Filtered
 from .ahead import Ahead
 from .kernel import Bank
 from .state import ORIGIN, UNIT, WEIGHT, BankState
@@ -159,7 +159,8 @@ class BankPredictor:
         if not p:
             return 1.0
         m = len(series)
-        radius = spectral_radius(ahead.describe(f)[0][:, -m * (p + q) :][:, : m * p])
+        ar = ahead.describe(f)[0][:, -m * (p + q) :][:, : m * p]
+        radius = spectral_radius(np.array(np.hsplit(ar, p)))
         if radius <= 1 or series[:, WEIGHT].max() * np.log(radius) >= _EVIDENT_GROWTH:
             return 1.0
         X = np.tile(x, (_PROBE_STEPS, 1))
@@ -170,14 +171,6 @@ class BankPredictor:
         std = np.sqrt(free.scale.diagonal(axis1=1, axis2=2))
         evident = (np.abs(free.mean - damped.mean) > _EVIDENT_SHIFT * std).any()
         return 1.0 if evident else 1 / radius
-
-
-def spectral_radius(ar: Array) -> float:
-    """Return the largest root of AR matrices that stand side by side."""
-    m, size = ar.shape
-    companion = np.eye(size, k=-m)
-    companion[:m] = ar
-    return float(np.abs(np.linalg.eigvals(companion)).max())
 
 
 def _draw_errors(

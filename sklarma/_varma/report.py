@@ -9,9 +9,8 @@ from typing import Any, cast
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sklarma._core.polynomials import lag_names
-from sklarma._core.records import Array, Data, Estimates, Fit, OrderTable
-
+from .._core.polynomials import varma_names
+from .._core.records import Array, Data, Estimates, Fit, OrderTable
 from .predictor import BankPredictor, run_bank
 from .state import ORIGIN, SEEN, UNIT, WEIGHT, BankState
 
@@ -98,7 +97,7 @@ class _Parameters:
             for table in _coefficients(state, self.f, self.theta, self.sigma)
         )
         noise, noise_std = _noise(state, self.f, self.sigma)
-        names = _labels(state.centre, p, q, self.x_names, self.y_names)
+        names = varma_names(state.centre, p, q, self.x_names, self.y_names)
         return Estimates.from_normal(names, np.r_[values, noise], np.r_[std, noise_std])
 
 
@@ -136,23 +135,3 @@ def _noise(state: BankState, f: int, sigma: Array) -> tuple[Array, Array]:
     std = np.sqrt((later - root**2 / 2) * precision)
     lower = np.tril_indices(m)
     return (unit[:, None] * root)[lower], (unit[:, None] * std)[lower]
-
-
-def _labels(
-    centre: bool, p: int, q: int, x_names: tuple[str, ...], y_names: tuple[str, ...]
-) -> list[str]:
-    """Return the labels of statsmodels' ARIMA for one series, else of its VARMAX."""
-    if len(y_names) == 1:
-        lags = [*lag_names("ar", p), *lag_names("ma", q)]
-        return ["const"] * centre + [*lags, *x_names, "sigma2"]
-    blocks = (
-        ["intercept"] * centre,
-        [f"L{lag + 1}.{name}" for lag in range(p) for name in y_names],
-        [f"L{lag + 1}.e({name})" for lag in range(q) for name in y_names],
-        [f"beta.{name}" for name in x_names],
-    )
-    labels = [f"{term}.{to}" for block in blocks for to in y_names for term in block]
-    for i, name in enumerate(y_names):
-        labels += [f"sqrt.cov.{other}.{name}" for other in y_names[:i]]
-        labels.append(f"sqrt.var.{name}")
-    return labels

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklarma._core.records import Array
+from .._core.records import Array
 
 # The fields of a row of ``BankState.columns`` that are read outside the kernel.
 ORIGIN, UNIT, SEEN, SCALED, WEIGHT = 0, 1, 2, 3, 6

@@ -1,12 +1,11 @@
 """Simulators, one for each model."""
 
-from sklarma.datasets._varma import make_varma
-
 from ._arima import make_arima
 from ._armmax import make_armmax
 from ._indicator import make_noise_indicator_arma
 from ._ma import make_ma
 from ._polynomial import make_polynomial_arma
+from ._varma import make_varma
 
 __all__ = [
     "make_arima",

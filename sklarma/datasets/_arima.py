@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_int, check_real, make_rng
+from .._core.checks import check_int, check_numbers, check_real, make_rng
 from .._core.polynomials import ar_to_pacf
 from .._core.records import Array
 from .._linear.boxcox import Scale
@@ -77,9 +77,7 @@ def make_arima(
 
 
 def _coefficients(name: str, value: Any) -> Array:
-    block = np.atleast_1d(np.asarray(value, dtype=float))
-    if block.ndim != 1 or not np.isfinite(block).all():
-        raise ValueError(f"{name} must be a sequence of finite numbers, got {value!r}.")
+    block = check_numbers(name, value)
     if name.endswith("ar"):
         with np.errstate(all="ignore"):
             if not (np.abs(ar_to_pacf(block)) < 1).all():

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklarma._core.checks import check_int, check_real, make_rng
-from sklarma._core.records import Array
+from .._core.checks import check_int, check_numbers, check_real, make_rng
+from .._core.records import Array
 
 
 def make_armmax(
@@ -77,8 +77,10 @@ def make_armmax(
     const = check_real("const", const, -np.inf, np.inf)
     if persistence != 0:
         check_real("persistence", persistence, 0, 1, include_high=True)
-    ar, ma = _numbers("ar", ar, 1), _numbers("ma", ma, 2)
-    shares = np.ones(len(ma)) if weights is None else _numbers("weights", weights, 1)
+    ar, ma = check_numbers("ar", ar, 1), check_numbers("ma", ma, 2)
+    shares = (
+        np.ones(len(ma)) if weights is None else check_numbers("weights", weights, 1)
+    )
     if len(shares) != len(ma) or (shares < 0).any() or shares.sum() == 0:
         raise ValueError(
             f"weights must be {len(ma)} non-negative numbers, one for each row of ma, "
@@ -103,23 +105,10 @@ def make_armmax(
     return (y, components[burn_in:]) if return_components else y
 
 
-def _numbers(name: str, value: Any, ndim: int) -> Array:
-    problem = ValueError(
-        f"{name} must be finite numbers in at most {ndim} dimension(s)."
-    )
-    try:
-        array = np.array(value, dtype=float, ndmin=ndim)
-    except (TypeError, ValueError):
-        raise problem from None
-    if array.ndim > ndim or not np.isfinite(array).all():
-        raise problem
-    return array
-
-
 def _input_effect(X: Any, input_coef: Any, n: int) -> Array:
     if X is None or input_coef is None:
         raise ValueError("X and input_coef must be given together.")
-    X, coef = _numbers("X", X, 2), _numbers("input_coef", input_coef, 2)
+    X, coef = check_numbers("X", X, 2), check_numbers("input_coef", input_coef, 2)
     if X.shape != (n, coef.shape[1]):
         raise ValueError(
             f"X has shape {X.shape}, but n_samples and input_coef ask for "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.checks import check_int, check_real, is_real, make_rng
+from .._core.checks import check_int, check_numbers, check_real, is_real, make_rng
 from .._core.records import Array
 from .._indicator.paths import run_paths
 
@@ -62,7 +62,7 @@ def make_noise_indicator_arma(
         raise ValueError(
             f"threshold must be a number of at least 0, got {threshold!r}."
         )
-    ar, ma = _lags("ar", ar), _lags("ma", ma)
+    ar, ma = check_numbers("ar", ar), check_numbers("ma", ma)
     coef = np.append(ar, ma)[None]
 
     x = sigma * make_rng(random_state).standard_normal((1, total))
@@ -73,10 +73,3 @@ def make_noise_indicator_arma(
             "ar is explosive and the series overflows; lower n_samples or burn_in."
         )
     return x[0, burn_in:] + mean
-
-
-def _lags(name: str, value: ArrayLike) -> Array:
-    lags = np.atleast_1d(value)
-    if lags.ndim != 1 or lags.dtype.kind not in "iuf" or not np.isfinite(lags).all():
-        raise ValueError(f"{name} must be a sequence of finite numbers, got {value!r}.")
-    return lags.astype(float)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklarma._core.checks import check_choice, check_int, check_real, make_rng
-from sklarma._core.records import Array
+from .._core.checks import check_choice, check_int, check_numbers, check_real, make_rng
+from .._core.records import Array
 
 
 def make_ma(
@@ -55,13 +55,7 @@ def make_ma(
     check_choice("noise", noise, ("normal", "exponential"))
     scale = np.sqrt(check_real("sigma2", sigma2, 0, np.inf))
     intercept = check_real("intercept", intercept, -np.inf, np.inf)
-    message = f"ma must be a sequence of finite numbers, got {ma!r}."
-    try:
-        lags = np.atleast_1d(np.asarray(ma, dtype=float))
-    except (TypeError, ValueError):
-        raise ValueError(message) from None
-    if lags.ndim > 1 or not np.isfinite(lags).all():
-        raise ValueError(message)
+    lags = check_numbers("ma", ma)
     rng = make_rng(random_state)
     draw = rng.standard_normal if noise == "normal" else rng.standard_exponential
     shocks = scale * draw(n_samples + len(lags))

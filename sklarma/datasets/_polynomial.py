@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklarma._core.checks import check_int, check_real, make_rng
-from sklarma._core.records import Array
-from sklarma._polynomial.terms import MAX_TERMS, Order, evaluate_terms, monomials
+from .._core.checks import check_int, check_real, make_rng
+from .._core.records import Array
+from .._polynomial.terms import MAX_TERMS, Order, evaluate_terms, monomials
 
 _ATTEMPTS = 200
 # A path this many times larger than anything that drives it has escaped.

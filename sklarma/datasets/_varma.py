@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklarma._core.records import Array
+from .._core.records import Array
 
 
 def make_varma(

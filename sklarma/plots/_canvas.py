@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Colours follow the user's style.
-MAIN, ACCENT, FAINT = "C0", "C1", "0.6"
+MAIN, FAINT = "C0", "0.6"
 
 
 def new_axes(*grid: int, size: tuple[float, float]) -> Any:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.tsa.arima_process import arma_acf, arma_pacf
 
-from sklarma._core.distributions import Mixture, Paths, log_density, log_mean_exp
+from sklarma._core.distributions import Mixture, log_density, log_mean_exp
 from sklarma._core.polynomials import ar_to_pacf, pacf_to_ar, reflect_roots
 from sklarma._core.records import Estimates, OrderTable
 
@@ -58,16 +58,6 @@ def test_quantiles_invert_the_distribution_function(parts, df, units):
     z = (found - loc) / scale
     cdf = special.ndtr(z) if df is None else special.stdtr(df, z)
     assert_allclose(special.ndtri(cdf @ weights), special.ndtri(LEVELS), atol=1e-4)
-
-
-def test_paths():
-    cov = np.array([[4, 1], [1, 1.0]])
-    draws = np.random.default_rng(0).multivariate_normal([3, 0], cov, (40_000, 1))
-    paths = Paths(draws)
-    assert_allclose(paths.mean, [[3, 0]], atol=0.05)
-    assert_allclose(paths.std, [[2, 1]], atol=0.05)
-    assert_allclose(paths.cov[0], cov, atol=0.1)
-    assert_allclose(paths.quantiles(special.ndtr([1])), [[[5, 1]]], atol=0.05)
 
 
 def test_partial_autocorrelations():
