@@ -39,7 +39,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one model, ten years")
     quick = parser.parse_args().quick
     y = sunspots.load().data["SUNACTIVITY"]
-    y.index = pd.period_range(1700, periods=len(y), freq="Y")
+    y.index = pd.period_range("1700", periods=len(y), freq="Y")
     past, later = y[:"1920"], y["1921" : "1930" if quick else None]
     models = {
         "PolynomialARMA": PolynomialARMA(random_state=0),

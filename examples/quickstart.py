@@ -12,7 +12,9 @@ from sklarma import BayesianARIMA, CriterionARIMA, compare, plots
 
 def load() -> dict[str, pd.Series]:
     def yearly(values: pd.Series, first: int) -> pd.Series:
-        return values.set_axis(pd.period_range(first, periods=len(values), freq="Y"))
+        return values.set_axis(
+            pd.period_range(str(first), periods=len(values), freq="Y")
+        )
 
     return {
         "CO2 at Mauna Loa, monthly": co2.load()

@@ -52,7 +52,7 @@ class NoiseIndicatorARMA(Forecaster):
         ``p + q + 2``, or 8 if that is less.
     n_chains : int, default=4
         Independent chains, each with eight temperatures.
-    max_iter : int, default=5000
+    max_iter : int, default=10000
         The most steps of each chain, or of each search with ``method="ecf"``.
     target_ess : float, default=200
         Chains stop once every parameter has this effective sample size and an R-hat of
@@ -114,7 +114,7 @@ class NoiseIndicatorARMA(Forecaster):
         max_q: int = 3,
         block_length: int | str = "auto",
         n_chains: int = 4,
-        max_iter: int = 5000,
+        max_iter: int = 10_000,
         target_ess: float = 200,
         n_jobs: int | None = None,
         random_state: Any = None,

@@ -25,7 +25,7 @@ from sklarma._indicator.likelihood cimport Likelihood
 import numpy as np
 
 cdef enum:
-    JUMP, WALK, SLIDE, NUDGE, N_MOVES
+    JUMP, WALK, SLIDE, NUDGE, RESIZE, N_MOVES
 
 cdef enum:
     TAIL_DF = 8  # Of the Student proposal around an anchor.
@@ -69,6 +69,7 @@ cdef class Chain:
     cdef double prior_df, prior_squares, slope_std
     cdef double[2] log_constant
     cdef int k, last
+    cdef bint several_orders
     cdef long long n_sweeps
     # Rows 0 to 7 are the walkers, rows 8 to 15 their proposals.
     cdef double[:, ::1] points
@@ -92,6 +93,7 @@ cdef class Chain:
         self.log_priors, self.heat = anchors.log_priors, heat
         self.chances = anchors.chances(heat)
         self._check()
+        self.several_orders = np.ptp(anchors.orders, axis=0).any()
         self.trace = Trace(self.last + 3, capacity)
         self.points = np.zeros((2 * LANES, self.last + 1))
         self.noise = np.zeros(self.last + 1)
@@ -293,6 +295,34 @@ cdef class Chain:
         self.anchor[row], self.points[row, self.last] = anchor, radius
         return True
 
+    cdef double resize(self, int row, double heat) noexcept nogil:
+        # Add or drop a last lag, and return the log of Hastings' ratio. A small one
+        # changes few gates, so it is accepted where a jump would lose the peak.
+        cdef int j, old = self.anchor[row], side = below(self.rng, 2)
+        cdef int change = 2 * below(self.rng, 2) - 1
+        cdef int order = self.orders[old, side] + change
+        cdef double radius = self.points[row, self.last]
+        cdef double width = 0.4 / sqrt(heat * self.likelihood.n_obs + 1)
+        cdef double* coef
+        for j in range(self.orders.shape[0]):
+            if (
+                self.orders[j, side] == order
+                and self.orders[j, 1 - side] == self.orders[old, 1 - side]
+                and self.bounds[j, 0] <= radius <= self.bounds[j, 1]
+            ):
+                break
+        else:
+            return -INFINITY
+        self.anchor[row] = j
+        coef = &self.points[row, self.k + side * self.likelihood.p + order]
+        coef -= change > 0
+        if change > 0:
+            coef[0] = width * normal(self.rng) / normal(self.rng)
+        cdef double ratio = log(M_PI * (width + coef[0] * coef[0] / width))
+        if change < 0:
+            coef[0] = 0
+        return change * ratio
+
     cdef void propose(self, int lane) noexcept nogil:
         cdef int row = LANES + lane, anchor = self.anchor[lane], i, move
         cdef int size = self.size(anchor)
@@ -302,6 +332,8 @@ cdef class Chain:
             move = JUMP
         elif pick < 0.3:
             move = NUDGE
+        elif pick > 0.75 and self.several_orders:
+            move = RESIZE
         else:
             move = SLIDE if gated and pick < 0.5 else WALK
         # Steps of many sizes: some stay between two jumps, some clear many.
@@ -313,6 +345,8 @@ cdef class Chain:
             self.jump(lane)
             self.log_hastings[lane] = self.log_jump(lane, lane)
             self.log_hastings[lane] -= self.log_jump(lane, row)
+        elif move == RESIZE:
+            self.log_hastings[lane] = self.resize(row, self.heat[lane])
         elif move == WALK:
             self.scatter(row, step)
         elif move == SLIDE:
