@@ -125,7 +125,7 @@ def main(quick: bool) -> None:
     against_searches(1 if quick else 12, quick)
     if not quick:
         against_auto_arima()
-    threads(*((2000, 1) if quick else (100_000, 4)))
+    threads(*((2000, 1) if quick else (100_000, 8)))
     kernels(400 if quick else 2000)
     growth([500] if quick else [500, 5000, 50_000, 100_000])
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy import special
 
-from .._core.chains import RunLength
+from .._core.chains import RunLength, Spread, threads
 from .._core.records import Array, Data, Estimates, Fit, OrderTable
 from .._linear.model import Sarima, coefficient_names, sarima_fit, trend_line
 from .._linear.predictor import Bank, LinearPredictor
@@ -34,7 +35,11 @@ def fit_posterior(
     posterior = sample_posterior(target, run, rng, prior)
     target, rows = posterior.target, posterior.rows.reshape(-1, target.offsets[-1])
     orders = OrderTable.from_draws(rows[:, [0, DIFF, 1]].astype(int))
-    model, params = _likeliest(posterior, rows, orders.best, data, rng)
+    workers = target.workers(run.n_jobs)
+    with threads(workers, workers) as spread:
+        model, params = _likeliest(posterior, rows, orders.best, data, rng, spread)
+        few = _evenly(rows, N_FORECAST_DRAWS)
+        predictor = _predictor(target, few, data, rng, spread)
     fit = sarima_fit(model, data)
     shares = np.bincount(rows[:, SCALE].astype(int), minlength=len(target.scales))
     powers = {
@@ -42,7 +47,7 @@ def fit_posterior(
     }
     return replace(
         fit,
-        predictor=make_predictor(target, _evenly(rows, N_FORECAST_DRAWS), data, rng),
+        predictor=predictor,
         params=params,
         orders=orders,
         problem=posterior.convergence.problem,
@@ -60,7 +65,7 @@ def _evenly(rows: Array, count: int) -> Array:
 
 
 def _linear_draws(
-    target: Target, rows: Array, rng: np.random.Generator | None
+    target: Target, rows: Array, rng: np.random.Generator | None, spread: Spread = map
 ) -> Array:
     """Draw rows of (constant, coefficients, sigma, level's precision), standardised.
 
@@ -77,13 +82,13 @@ def _linear_draws(
         noise = rng.permuted(np.column_stack(columns), axis=0)
     fixed = target.pilot_factor is not None
     own = np.ascontiguousarray(noise[:, [0, -2, -1]] if fixed else noise)
-    density, size = Density(target), max(_SLICE // target.series[0, 0].size // 4, 1) * 4
-    drawn = np.vstack(
-        [
-            density.linear(rows[i : i + size], own[i : i + size])
-            for i in range(0, count, size)
-        ]
-    )
+    size = max(_SLICE // target.series[0, 0].size // 4, 1) * 4
+
+    def draw(first: int) -> Array:
+        part = slice(first, first + size)
+        return Density(target).linear(rows[part], own[part])
+
+    drawn = np.vstack(list(spread(draw, range(0, count, size))))
     if target.pilot_factor is not None:
         beta = noise[:, 1 : k + 1] @ target.pilot_factor.T
         drawn = np.column_stack([drawn[:, 0], beta, drawn[:, 1:]])
@@ -91,27 +96,28 @@ def _linear_draws(
     return drawn
 
 
-def make_predictor(
-    target: Target, rows: Array, data: Data, rng: np.random.Generator
+def _predictor(
+    target: Target, rows: Array, data: Data, rng: np.random.Generator, spread: Spread
 ) -> LinearPredictor:
     """Return the mixture of the models in ``rows``, at the end of the data."""
-    drawn = _linear_draws(target, rows, rng)
+    drawn = _linear_draws(target, rows, rng, spread)
     differences, n_x = rows[:, [DIFF, SEASONAL_DIFF]], data.X.shape[1]
     center = target.x_scaling.center
     beta = drawn[:, 1:-2] / target.x_scaling.scale
     line = trend_line(drawn[:, 0], differences, target.period)
     line[:, 0] -= beta[:, n_x:] @ center[n_x:]
     beta = np.hstack([line, beta])
-    banks = []
-    for k, scale in enumerate(target.scales):
-        if (mine := rows[:, SCALE] == k).any():
+    # Banks are filtered apart, so a long series gets several for each scale.
+    banks, shares = [], np.arange(len(rows)) % (4 if len(data.y) > 10_000 else 1)
+    for (k, scale), share in product(enumerate(target.scales), np.unique(shares)):
+        if (mine := (rows[:, SCALE] == k) & (shares == share)).any():
             blocks = coefficients(rows[mine], target.limits)
             linear = beta[mine], drawn[mine, -2]
             banks.append(
                 Bank.of(scale, blocks, differences[mine], target.period, *linear)
             )
     predictor = LinearPredictor(tuple(banks), target.seasons, center[:n_x])
-    return predictor.after(data.y, data.X)
+    return predictor.after(data.y, data.X, spread)
 
 
 def _likeliest(
@@ -120,6 +126,7 @@ def _likeliest(
     order: tuple[int, ...],
     data: Data,
     rng: np.random.Generator,
+    spread: Spread,
 ) -> tuple[Sarima, Estimates]:
     """Describe the most probable seasonal order and scale that go with ``order``."""
     target, seasonal = posterior.target, [2, SEASONAL_DIFF, 3]
@@ -142,7 +149,7 @@ def _likeliest(
     center = _linear_draws(target, middle, None)
     rows = _evenly(rows, _N_REPORT_DRAWS)
     values = _in_user_units(target, middle, center)[0]
-    spread = _in_user_units(target, rows, _linear_draws(target, rows, rng))
+    draws = _in_user_units(target, rows, _linear_draws(target, rows, rng, spread))
 
     sizes = [1, target.pilot.shape[1], *middle[0, :4].astype(int)]
     const, beta, ar, ma, sar, sma, sigma2 = np.split(values, np.cumsum(sizes))
@@ -160,8 +167,8 @@ def _likeliest(
         beta=beta,
         power=target.scales[int(middle[0, SCALE])].power,
     )
-    spread = spread if has_const else spread[:, 1:]
-    return model, Estimates.from_draws(model.names(data.x_names), spread, model.values)
+    draws = draws if has_const else draws[:, 1:]
+    return model, Estimates.from_draws(model.names(data.x_names), draws, model.values)
 
 
 def _in_user_units(target: Target, rows: Array, drawn: Array) -> Array:

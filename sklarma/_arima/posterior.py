@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from joblib import effective_n_jobs
 
 from .._core.chains import Convergence, RunLength, run_chains, threads
 from .._core.records import Array
@@ -42,9 +41,7 @@ def sample_posterior(
     target: Target, run: RunLength, rng: np.random.Generator, prior: Prior
 ) -> Posterior:
     """Find the modes, then run chains from them until they agree."""
-    workers = 1 if run.n_jobs is None else effective_n_jobs(run.n_jobs)
-    # On a short series a climb is quicker than handing it to a thread.
-    workers = workers if target.dof > 1000 else 1
+    workers = target.workers(run.n_jobs)
     with threads(workers, workers) as spread:
         modes = find_modes(target, spread, workers)
     evidence = scale_evidence(target, modes)

@@ -11,10 +11,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import count, product
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._core.chains import Spread
 from .._core.records import Array
 from .density import Density
 from .laplace import Climber
@@ -38,8 +39,8 @@ class Mode(NamedTuple):
     factor: Array
 
 
-def find_modes(target: Target, spread: Callable[..., Any], threads: int) -> list[Mode]:
-    """Return the peaks found, best first. ``spread`` is a ``map``, maybe threaded."""
+def find_modes(target: Target, spread: Spread, threads: int) -> list[Mode]:
+    """Return the peaks found, best first."""
     climbers: SimpleQueue[Climber] = SimpleQueue()
     for _ in range(threads):
         climbers.put(Climber(Density(target)))

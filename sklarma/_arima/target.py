@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+from joblib import effective_n_jobs
 
 from .._core.checks import warn
 from .._core.records import Array, Data
@@ -79,6 +80,10 @@ class Target:
     def offsets(self) -> list[int]:
         """Where each block starts in a row, and last the width of a row."""
         return block_offsets(self.limits)
+
+    def workers(self, n_jobs: int | None) -> int:
+        """Return the threads for single passes: short ones are quicker in place."""
+        return effective_n_jobs(n_jobs) if n_jobs and self.dof > 1000 else 1
 
 
 def make_target(data: Data, space: Space, prior: Prior) -> Target:

@@ -24,6 +24,10 @@ MAX_RHAT = 1.05
 _SLICE_SECONDS = 0.05
 
 
+#: ``map``, or its like on threads.
+Spread = Callable[..., Iterator[Any]]
+
+
 class Worker(Protocol):
     """One or more chains with their own generators and traces."""
 
@@ -78,7 +82,7 @@ class Convergence:
 
 
 @contextmanager
-def threads(n_jobs: int | None, tasks: int) -> Iterator[Callable[..., Any]]:
+def threads(n_jobs: int | None, tasks: int) -> Iterator[Spread]:
     """Yield a ``map`` that runs on threads, or in place if one is enough."""
     count = 1 if n_jobs is None else min(effective_n_jobs(n_jobs), tasks)
     if count <= 1:

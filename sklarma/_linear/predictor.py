@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.chains import Spread
 from .._core.records import Array, Filtered
 from . import kalman
 from .boxcox import Scale, ScaleMixture
@@ -125,11 +126,15 @@ class LinearPredictor:
             banks, done, size = tuple(run[2] for run in runs), done + size, _BLOCK
             yield y[rows], law, banks
 
-    def after(self, y: Array, X: Array) -> LinearPredictor:
-        """Take in rows without predicting them."""
-        banks = self.banks
-        for block in self._pass(y, X):
-            banks = block[2]
+    def after(self, y: Array, X: Array, spread: Spread = map) -> LinearPredictor:
+        """Take in rows without predicting them; ``spread`` maps over the banks."""
+
+        def move(bank: Bank) -> Bank:
+            for block in replace(self, banks=(bank,))._pass(y, X):
+                (bank,) = block[2]
+            return bank
+
+        banks = tuple(spread(move, self.banks))
         return replace(self, banks=banks, t=self.t + len(y))
 
     def filter(self, y: Array, X: Array) -> Filtered:

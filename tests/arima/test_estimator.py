@@ -121,7 +121,7 @@ def test_the_scale_is_found_and_named():
 
 
 def test_threads_do_not_change_the_result():
-    y = make_arima(1500, ar=[0.6], ma=[0.5], random_state=0)
+    y = make_arima(12_000, ar=[0.6], ma=[0.5], random_state=0)
     one, two = (fit(y, n_jobs=n).get_forecast(5).conf_int() for n in (1, 2))
     assert_array_equal(one, two)
 
