@@ -56,7 +56,7 @@ class BayesianMA(Forecaster):
         The most probable order.
     order_probabilities_ : pandas.Series
         The posterior probability of each order visited, largest first.
-    ma_coef_ : ndarray of shape (order_,)
+    ma_coef_ : ndarray of shape (q,)
         The posterior mean of the coefficients at that order.
     sigma2_ : float
         The variance of the shocks. The rate of exponential ones is ``sigma2_ ** -0.5``.
