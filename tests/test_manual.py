@@ -66,7 +66,7 @@ def test_example(script, workplace, monkeypatch, capsys):
     except SystemExit as stop:
         if stop.code:
             raise
-    if "--quick" in script.read_text(encoding="utf-8"):
+    if "__main__" in script.read_text(encoding="utf-8"):
         assert capsys.readouterr().out or any(workplace.iterdir()), "no output"
 
 

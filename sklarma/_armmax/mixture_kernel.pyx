@@ -32,7 +32,7 @@ cdef enum:
 cdef double MIN_DOF = 3  # the least with a finite variance
 cdef double INPUT_PRIOR_VARIANCE = 16  # of a standardised coefficient; 1 for AR
 cdef double RESOLUTION = 1e-24  # least noise variance, relative to the output's
-cdef double HOPELESS = 20  # log odds against a component on one row
+cdef double HOPELESS = 100  # a squared error, in noise variances
 cdef double GAP_LIMIT = 1e10  # beyond this growth a Kalman step loses its digits
 
 
@@ -367,7 +367,7 @@ cdef class Bank:
     cdef double share(self, double y, bint learn) noexcept nogil:
         # Divide the row among the components. Returns its squared whitened error.
         cdef Py_ssize_t c, j
-        cdef double total = 0, surprise = 0, part, odds, floor
+        cdef double total = 0, surprise = 0, part, odds, floor, miss
         # An output that has not varied yet says nothing about the components.
         cdef bint telling = self.tally[SCALE2] > 0
         for c in range(self.k):
@@ -377,14 +377,17 @@ cdef class Bank:
             part = self.counts[c] / total * exp(odds)
             # The floor lets a component return. It sinks under one that is far off:
             # with a root on the unit circle, a prediction can wander without bound.
-            floor = (1 - self.forgetting) / self.k * HOPELESS / max(-odds, HOPELESS)
+            floor = (1 - self.forgetting) / self.k
+            miss = (y - self.mean[c]) ** 2 / self.variance[c]
+            if telling and miss > HOPELESS * self.tally[SCALE2]:
+                floor *= max(HOPELESS * self.tally[SCALE2] / miss, 1e-12)
             self.counts[c] = self.forgetting * self.counts[c] + floor + part
             if not learn:
                 continue
             if telling:
                 self.scores[c] += self.density[c]
             self.tally[LOG_JACOBIAN] -= part * (odds + log(self.variance[c]) / 2)
-            surprise += part * (y - self.mean[c]) ** 2 / self.variance[c]
+            surprise += part * miss
             for j in range(self.d + 1):
                 self.work[j] = self.errors[c, j]
             self.work[self.d] += y
