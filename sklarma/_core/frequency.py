@@ -178,7 +178,7 @@ def _daily(wall: pd.DatetimeIndex) -> Any:
     used = np.bincount(wall.day_of_week, minlength=7) > 0
     # Other working weeks, once a closed day cannot be a few days skipped by chance.
     if 1 < used.sum() < 7 and len(days) >= 4 * used.sum():
-        working = np.busday_count(days[0], days, used)
+        working = np.busday_count(days[0], days, used.astype(int))
         if common_step(working) == 1:
             names = [name for name, on in zip(_WEEKDAYS, used, strict=True) if on]
             return offsets.CustomBusinessDay(weekmask=" ".join(names))
