@@ -5,18 +5,11 @@ import argparse
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from multi_model_varma_orders import COV, MODELS
 
 from sklarma import MultiModelVARMA, plots
 from sklarma.datasets import make_varma
 
-COV = [[1, 0.3], [0.3, 1]]
-MODELS = {
-    (1, 1): {"ar": [[0.5, 0.3], [-0.2, 0.6]], "ma": [[0.4, -0.3], [0.3, 0.5]]},
-    (2, 1): {
-        "ar": [[[0.5, 0.2], [-0.2, 0.4]], [[-0.4, 0.1], [0.2, -0.3]]],
-        "ma": [[0.5, 0.2], [-0.3, 0.4]],
-    },
-}
 BEFORE, AFTER = 2000, 400
 
 

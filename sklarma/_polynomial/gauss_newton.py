@@ -92,9 +92,8 @@ class Fitter:
                     + (precision @ variance + len(coef) * log(2 * pi)) / 2
                     - np.log(scale * root.diagonal()).sum()
                 )
-                learnt = ((prior.dof + counts) / (prior.dof + moments))[
-                    group
-                ] / scale**2
+                by_group = (prior.dof + counts) / (prior.dof + moments)
+                learnt = by_group[group] / scale**2
                 drift = float(np.abs(np.log(learnt / precision)).max())
                 precision = learnt
             else:

@@ -123,8 +123,9 @@ class _Worker:
         coef = np.empty((n_steps, self.sizes.max()))
         self.chain.run(_MOVES_A_STEP, model, sigma2, coef)
         sizes = self.sizes[model]
-        used = np.arange(sizes.max()) < sizes[:, None]
-        self.parts.append((model, sigma2, coef[:, : used.shape[1]][used]))
+        width = sizes.max()
+        used = np.arange(width) < sizes[:, None]
+        self.parts.append((model, sigma2, coef[:, :width][used]))
 
 
 def _gather(workers: list[_Worker]) -> Draws:
