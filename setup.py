@@ -61,10 +61,13 @@ class BuildKernels(build_ext):
         for module in self.extensions:
             module.sources = by_name[module.name].sources
             module.include_dirs = by_name[module.name].include_dirs
-        # File times cannot tell a bounds-checked module from a plain one.
-        self.force = True
+        # File times cannot tell that the compiler or its options have changed.
+        stamp = Path(self.build_lib).with_name("options.txt")
+        options = repr([FLAGS, *map(os.environ.get, ("CC", "CFLAGS", "LDFLAGS"))])
+        self.force = self.force or not stamp.exists() or stamp.read_text() != options
         self.parallel = self.parallel or JOBS
         super().run()
+        stamp.write_text(options)
 
 
 setup(

@@ -1,17 +1,17 @@
 """ARMA-type forecasters that find order and parameters together."""
 
 from . import plots
-from ._arima import BayesianARIMA
-from ._armmax import ARMMAX
-from ._core.forecast import Forecast
-from ._core.inputs import timeline
-from ._criterion import CriterionARIMA, CriterionVARMA
-from ._indicator import NoiseIndicatorARMA
-from ._ma import BayesianMA
-from ._polynomial import PolynomialARMA
-from ._posterior import to_arviz
-from ._tools import compare, forecast_many, one_step_log_score, one_step_r2
-from ._varma import MultiModelVARMA
+from ._base import format1 as _format1
+from ._data.inputs import timeline
+from ._forecast.forecast import Forecast
+from ._models.arima import BayesianARIMA
+from ._models.armmax import ARMMAX
+from ._models.criterion import CriterionARIMA, CriterionVARMA
+from ._models.indicator import NoiseIndicatorARMA
+from ._models.ma import BayesianMA
+from ._models.polynomial import PolynomialARMA
+from ._models.varma import MultiModelVARMA
+from ._tools import compare, forecast_many, one_step_log_score, one_step_r2, to_arviz
 
 __version__ = "0.1.0"
 
@@ -33,3 +33,9 @@ __all__ = [
     "timeline",
     "to_arviz",
 ]
+
+
+# Pickles name a class or function by its module, and only this one is public.
+for _name in set(__all__) - {"plots"}:
+    globals()[_name].__module__ = __name__
+_format1.install(globals())

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ._arima import BayesianARIMA
-from ._core.base import Forecaster
-from ._core.checks import require, warn
-from ._core.forecast import Forecast
-from ._core.inputs import read_regressors
-from ._core.layout import spread
-from ._core.records import Array
-from ._ma import BayesianMA
-from ._varma import MultiModelVARMA
+from ._base.forecaster import Forecaster
+from ._data.grid import interpolate_rows
+from ._data.inputs import read_regressors
+from ._forecast.forecast import Forecast
+from ._models.arima import BayesianARIMA
+from ._models.ma import BayesianMA
+from ._models.varma import MultiModelVARMA
+from ._utils.checks import require, warn
+from ._utils.types import Array
 
 require("sktime.forecasting.base", "sktime")
 
@@ -184,7 +184,9 @@ class SklarmaForecaster(BaseForecaster):
         used = np.union1d(np.flatnonzero(times.isin(known.index)), steps - 1)
         values = read_regressors(_rows(known, times[used])).values
         last = known.loc[: self._end[0]].to_numpy(float)[-1]
-        future = pd.DataFrame(spread(values, used, count, last), columns=known.columns)
+        future = pd.DataFrame(
+            interpolate_rows(values, used, count, last), columns=known.columns
+        )
         return self.estimator_.get_forecast(count, future)
 
     def _frame(self, values: Array, fh: Any, columns: Any) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from statsmodels.tsa.arima.model import ARIMA
 from timing import peak_megabytes, run, seconds
 
 from sklarma import ARMMAX
-from sklarma._armmax.evidence_kernel import regress
-from sklarma._armmax.mixture import Model, advance, new_state
+from sklarma._models.armmax.evidence_kernel import regress
+from sklarma._models.armmax.mixture import Model, advance, new_state
 from sklarma.datasets import make_armmax
 
 CANDIDATES = np.array([[-0.8, 0.6], [-1.0, 0.0], [0.5, 1.5]])

@@ -16,11 +16,11 @@ from statsmodels.tsa.stattools import arma_order_select_ic
 from timing import peak_megabytes, run, seconds
 
 from sklarma import BayesianARIMA
-from sklarma._arima.density import Density
-from sklarma._arima.prior import DEFAULT
-from sklarma._arima.target import Space, make_target
-from sklarma._core.records import Data
-from sklarma._linear.seasons import Seasons
+from sklarma._data.grid import Data
+from sklarma._models.arima.prior import DEFAULT
+from sklarma._sarima.density import Density
+from sklarma._sarima.target import Space, make_target
+from sklarma._statespace.seasons import Seasons
 from sklarma.datasets import make_arima
 
 MODELS = [

@@ -12,8 +12,8 @@ from statsmodels.tsa.stattools import arma_order_select_ic
 from timing import peak_megabytes, run, seconds
 
 from sklarma import BayesianMA
-from sklarma._ma.chain import Chain
-from sklarma._ma.tracking import track
+from sklarma._models.ma.chain import Chain
+from sklarma._models.ma.tracking import track
 from sklarma.datasets import make_ma
 
 MODELS = {"normal": [0.5348, -0.0391, -0.7460], "exponential": [-1.34, 0.36]}

@@ -10,9 +10,9 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from timing import peak_megabytes, run, seconds
 
 from sklarma import MultiModelVARMA
-from sklarma._varma.ahead import Ahead
-from sklarma._varma.predictor import run_bank
-from sklarma._varma.state import initial_state
+from sklarma._models.varma.ahead import Ahead
+from sklarma._models.varma.predictor import run_bank
+from sklarma._models.varma.state import initial_state
 from sklarma.datasets import make_varma
 
 MODEL = {

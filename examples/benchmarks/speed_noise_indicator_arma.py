@@ -7,10 +7,10 @@ from statsmodels.tsa.arima.model import ARIMA
 from timing import peak_megabytes, run, seconds
 
 from sklarma import NoiseIndicatorARMA
-from sklarma._indicator.ecf import cubature
-from sklarma._indicator.likelihood import Likelihood, linearize
-from sklarma._indicator.paths import filter_rows, run_paths
-from sklarma._indicator.theory import Model, characteristic_function
+from sklarma._models.indicator.ecf import cubature
+from sklarma._models.indicator.likelihood import Likelihood, linearize
+from sklarma._models.indicator.paths import filter_rows, run_paths
+from sklarma._models.indicator.theory import Model, characteristic_function
 from sklarma.datasets import make_noise_indicator_arma as make
 
 LENGTH = 1500

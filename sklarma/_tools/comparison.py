@@ -10,11 +10,12 @@ from sklearn.base import clone
 from sklearn.model_selection import TimeSeriesSplit
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._core.checks import check_int, check_jobs, check_real, is_int
-from .._core.clock import Clock, is_dated, read_index
-from .._core.inputs import read_table, timeline
-from .._core.layout import with_gaps
-from .._core.records import Array
+from sklarma._data.grid import with_gaps
+from sklarma._data.inputs import read_table, timeline
+from sklarma._data.time_index import TimeIndex, is_dated, read_index
+from sklarma._utils.checks import check_int, check_jobs, check_real, is_int
+from sklarma._utils.types import Array
+
 from .scorers import observed_mean
 from .wrapped import as_frame, final_estimator, intervals, one_step_density
 
@@ -143,8 +144,8 @@ def _folds(cv: Any, X: pd.DataFrame, y: Any, period: int | str) -> list[_Fold]:
         raise ValueError(
             f"cv must be a number, a splitter or (train, test) pairs, got {cv!r}."
         )
-    clock, positions = Clock.start(X.index, len(X))
-    lag = round((*clock.periods, 1)[0]) if period == "auto" else int(period)
+    times, positions = TimeIndex.start(X.index, len(X))
+    lag = round((*times.periods, 1)[0]) if period == "auto" else int(period)
     values, rows = y.to_numpy().reshape(len(y), -1), np.arange(len(y))
     folds: list[_Fold] = []
     for split in cv.split(X, y) if hasattr(cv, "split") else cv:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.records import Array
+from sklarma._utils.types import Array
+
 from .wrapped import as_frame
 
 ID, TIME, VALUE = "unique_id", "ds", "y"

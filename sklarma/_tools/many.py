@@ -9,11 +9,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.base import clone
 
-from .._core.base import Forecaster
-from .._core.checks import check_flag, check_int, check_jobs, check_real, warn
-from .._core.clock import MAX_STEPS, is_dated
-from .._core.progress import progress
-from .._core.records import Array
+from sklarma._base.forecaster import Forecaster
+from sklarma._data.time_index import MAX_STEPS, is_dated
+from sklarma._utils.checks import check_flag, check_int, check_jobs, check_real, warn
+from sklarma._utils.progress import progress
+from sklarma._utils.types import Array
+
 from .capture import collected_warnings
 from .long_frame import TIME, VALUE, LongFrame, write
 from .wrapped import unwrap
@@ -173,7 +174,7 @@ def _fit_and_forecast(
             )
     model, future = unwrap(model.fit(rows.drop(columns=VALUE), rows[VALUE]), X)
     forecast = model.get_forecast(steps, future)
-    regular = model._state.clock.labels is None
+    regular = model._state.times.labels is None
     if regular and X is not None and (X.index != forecast.row_labels).any():
         raise ValueError(
             f"X must have the next {steps} times, from {forecast.row_labels[0]}."

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.base import observed_r2
-from .._core.inputs import timeline
-from .._core.records import Array
+from sklarma._base.forecaster import observed_r2
+from sklarma._data.inputs import timeline
+from sklarma._utils.types import Array
+
 from .wrapped import final_estimator, one_step_density, one_step_mean
 
 

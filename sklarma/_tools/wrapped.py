@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._core.base import Forecaster
-from .._core.distributions import log_density
-from .._core.inputs import read_regressors, read_table
-from .._core.layout import spread
-from .._core.records import Array
+from sklarma._base.forecaster import Forecaster
+from sklarma._data.grid import interpolate_rows
+from sklarma._data.inputs import read_regressors, read_table
+from sklarma._numerics.densities import log_density
+from sklarma._utils.types import Array
 
 
 def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any]:
@@ -141,9 +141,9 @@ def _quantiles(model: Forecaster, X: Any, levels: Array) -> Array:
     """Return quantiles for rows in time order after the data, across any gap."""
     state, table = model._state, read_regressors(X)
     values = state.layout.regressors(table, model._name)
-    steps = state.clock.locate(table.index, len(values), "X") - state.clock.n
+    steps = state.times.locate(table.index, len(values), "X") - state.times.n
     count, last = int(steps[-1]) + 1, state.history.spans[-1].X[-1]
-    law = model._predictor.forecast(spread(values, steps, count, last))
+    law = model._predictor.forecast(interpolate_rows(values, steps, count, last))
     return law.quantiles(levels).reshape(len(levels), count, -1)[:, steps]
 
 

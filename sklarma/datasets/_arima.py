@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_int, check_numbers, check_real, make_rng
-from .._core.polynomials import ar_to_pacf
-from .._core.records import Array
-from .._linear.boxcox import Scale
-from .._linear.predictor import Bank
+from sklarma._forecast.boxcox import Scale
+from sklarma._numerics.polynomials import ar_to_pacf
+from sklarma._statespace.predictor import Bank
+from sklarma._utils.checks import check_int, check_numbers, check_real, make_rng
+from sklarma._utils.types import Array
 
 
 def make_arima(

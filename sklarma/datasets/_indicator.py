@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.checks import check_int, check_numbers, check_real, is_real, make_rng
-from .._core.records import Array
-from .._indicator.paths import run_paths
+from sklarma._models.indicator.paths import run_paths
+from sklarma._utils.checks import (
+    check_int,
+    check_numbers,
+    check_real,
+    is_real,
+    make_rng,
+)
+from sklarma._utils.types import Array
 
 
 def make_noise_indicator_arma(

@@ -7,8 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.checks import check_choice, check_int, check_numbers, check_real, make_rng
-from .._core.records import Array
+from sklarma._utils.checks import (
+    check_choice,
+    check_int,
+    check_numbers,
+    check_real,
+    make_rng,
+)
+from sklarma._utils.types import Array
 
 
 def make_ma(

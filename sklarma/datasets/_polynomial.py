@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.checks import check_int, check_real, make_rng
-from .._core.records import Array
-from .._polynomial.terms import MAX_TERMS, Order, evaluate_terms, monomials
+from sklarma._models.polynomial.terms import MAX_TERMS, Order, evaluate_terms, monomials
+from sklarma._utils.checks import check_int, check_real, make_rng
+from sklarma._utils.types import Array
 
 _ATTEMPTS = 200
 # A path this many times larger than anything that drives it has escaped.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.records import Array
+from sklarma._utils.types import Array
 
 
 def make_varma(

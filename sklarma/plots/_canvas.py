@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._core.checks import is_int, require
-from .._core.state import State
+from sklarma._base.state import State
+from sklarma._utils.checks import is_int, require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

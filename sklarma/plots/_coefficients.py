@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.stats import gaussian_kde
 
-from .._core.base import Forecaster
-from .._core.records import Array
-from .._posterior import state_of
+from sklarma._base.access import state_of
+from sklarma._base.forecaster import Forecaster
+from sklarma._utils.types import Array
+
 from ._canvas import FAINT, MAIN, axes_or_new, plain
 
 if TYPE_CHECKING:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.base import Forecaster
-from .._core.checks import check_int, check_real
-from .._posterior import state_of
+from sklarma._base.access import state_of
+from sklarma._base.forecaster import Forecaster
+from sklarma._utils.checks import check_int, check_real
+
 from ._canvas import (
     MAIN,
     axes_or_new,
@@ -66,7 +67,7 @@ def plot_forecast(
     forecast = model.get_forecast(steps, X)
     shown = max(4 * steps, 60) if history is None else check_int("history", history)
     past = state.history.whole.y[::-1, column][:shown][::-1]
-    times = plottable(state.clock.index(state.clock.n - len(past), len(past) + steps))
+    times = plottable(state.times.index(state.times.n - len(past), len(past) + steps))
     ahead = times[len(past) :]
 
     ax = axes_or_new(ax)

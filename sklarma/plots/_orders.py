@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.base import Forecaster
-from .._core.checks import check_int, is_int
-from .._core.records import Array
-from .._posterior import draws_of, state_of
+from sklarma._base.access import draws_of, state_of
+from sklarma._base.forecaster import Forecaster
+from sklarma._utils.checks import check_int, is_int
+from sklarma._utils.types import Array
+
 from ._canvas import FAINT, MAIN, axes_or_new, label_times, plain, plottable
 
 if TYPE_CHECKING:

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from .._core.base import Forecaster
-from .._core.checks import check_int, require
-from .._core.records import Array
-from .._posterior import state_of
+from sklarma._base.access import state_of
+from sklarma._base.forecaster import Forecaster
+from sklarma._utils.checks import check_int, require
+from sklarma._utils.types import Array
+
 from ._canvas import (
     FAINT,
     MAIN,
@@ -66,7 +67,7 @@ def plot_residuals(
     errors[np.isinf(errors)] = np.nan
     seen = errors[~np.isnan(errors)]
     lags = min(lags, max(len(seen) // 2, 1))
-    times = plottable(state.clock.index(state.clock.n - len(errors), len(errors)))
+    times = plottable(state.times.index(state.times.n - len(errors), len(errors)))
 
     axes = _four_axes(ax)
     path, quantiles, plain, squared = axes.flat

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sklarma._core.stored import FORMAT_VERSION
+from sklarma._base.stored import FORMAT_VERSION
 
-from ..protocol.estimators import ALL, arma, quick, sales
+from ..base.protocol.estimators import ALL, arma, quick, sales
 
 HERE = Path(__file__).parent
 

@@ -1,6 +1,0 @@
-from .._core.records import Array
-from .density import Density
-
-class Climber:
-    def __init__(self, density: Density) -> None: ...
-    def climb(self, row: Array) -> tuple[float, Array]: ...

@@ -1,6 +1,0 @@
-from .._core.records import Array
-
-def regress(ma: Array, rows: Array) -> tuple[Array, float]: ...
-def integrate(
-    factor: Array, precision: Array, level: float, dof: float
-) -> tuple[float, Array]: ...

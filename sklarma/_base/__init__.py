@@ -1,0 +1,1 @@
+"""The protocol that every estimator follows, its state and its stored form."""

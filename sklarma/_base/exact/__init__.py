@@ -1,0 +1,1 @@
+"""Series without noise, which are recognised and continued without a model."""

@@ -1,1 +1,0 @@
-"""What all estimators share: input, time, forecasts, chains and the base class."""

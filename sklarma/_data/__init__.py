@@ -1,0 +1,1 @@
+"""From the user's frames and dates to arrays on a regular grid."""

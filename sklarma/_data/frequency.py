@@ -1,0 +1,219 @@
+"""Find the step between dates, and the seasons that it suggests."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+from pandas.tseries.frequencies import to_offset
+
+from sklarma._utils.types import Array
+
+_DAY = pd.Timedelta(days=1)
+_YEAR = 365.25
+_MONTHS_IN = {"Month": 1, "Quarter": 3, "Year": 12}
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def common_step(ticks: Array) -> int | None:
+    """Return the step of increasing integers, if most neighbours are one apart."""
+    gaps = np.diff(ticks)
+    step = int(gaps.min())
+    if step <= 0 or (gaps % step).any() or np.mean(gaps == step) < 0.5:
+        return None
+    mostly_empty = (ticks[-1] - ticks[0]) // step > max(20 * len(ticks), 1000)
+    return None if mostly_empty else step
+
+
+def fixed_length(freq: Any) -> pd.Timedelta | None:
+    """Return the length of a step that is the same all through the calendar."""
+    if isinstance(freq, offsets.Day | offsets.Week):
+        return _DAY * freq.n * (7 if isinstance(freq, offsets.Week) else 1)
+    return pd.Timedelta(freq) if isinstance(freq, offsets.Tick) else None
+
+
+def working_days(freq: Any) -> np.busdaycalendar | None:
+    """Return the calendar of a step of one business day."""
+    if isinstance(freq, offsets.BusinessDay) and freq.n == 1 and not freq.offset:
+        return freq.calendar or np.busdaycalendar()
+    return None
+
+
+def month_grid(freq: Any) -> tuple[int, bool] | None:
+    """Return the months in a step between firsts or lasts of months, and if lasts."""
+    for unit, months in _MONTHS_IN.items():
+        for edge in ("Begin", "End"):
+            if type(freq) is getattr(offsets, unit + edge):
+                return months * freq.n, edge == "End"
+    return None
+
+
+def on_month_edge(times: Array, last: bool) -> Array:
+    """Tell which times fall on the first, or the ``last``, day of a month."""
+    days = times.astype("datetime64[D]") + int(last)
+    return days == days.astype("datetime64[M]")
+
+
+def instants(index: pd.DatetimeIndex) -> Array:
+    """Return the times as NumPy's, in UTC if they have a zone."""
+    return (index if index.tz is None else index.tz_convert(None)).to_numpy()
+
+
+def wall_times(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return naive local times, in which each day's first instant is midnight."""
+    if index.tz is None:
+        return index
+    wall = index.tz_localize(None)
+    # Some countries change their clocks at midnight: that day starts at one.
+    before = (index - pd.Timedelta(seconds=1)).tz_localize(None)
+    skipped = (wall.hour == 1) & (before.hour == 23)
+    return wall.where(~skipped, wall.normalize()) if skipped.any() else wall
+
+
+def infer_frequency(index: pd.DatetimeIndex) -> tuple[Any, bool]:
+    """Return the step of sorted dates, and whether it runs on the wall clock.
+
+    The step is None if there is none. Steps of a day or more follow the wall clock
+    through a clock change; shorter ones follow elapsed time if the dates do.
+    """
+    freq = index.freq
+    if len(index) > 1 and (freq is None or type(freq) is pd.DateOffset):
+        return _from_dates(index)
+    if freq is None:
+        return None, False
+    freq = freq * -1 if freq.n < 0 else freq
+    length = fixed_length(freq)
+    if length is None:
+        return freq, True
+    # pandas calls 24 elapsed hours a day too, and those move the wall clock.
+    return freq, length >= _DAY and _same_time_of_day(wall_times(index))
+
+
+def _from_dates(index: pd.DatetimeIndex) -> tuple[Any, bool]:
+    wall = wall_times(index)
+    if _same_time_of_day(wall):
+        # Months first: three of 31 days are not a step of 31 days.
+        return _monthly(wall) or _daily(wall) or _within_months(wall), True
+    if freq := _business_hours(wall):
+        return freq, True
+    for dates, on_wall in ((index, False), (wall, True)):
+        if step := common_step(dates.asi8):
+            return to_offset(pd.Timedelta(step, unit=index.unit)), on_wall
+    return None, False
+
+
+def _same_time_of_day(wall: pd.DatetimeIndex) -> bool:
+    times = wall.to_numpy()
+    times = times - times.astype("datetime64[D]")
+    return bool((times == times[0]).all())
+
+
+def _monthly(wall: pd.DatetimeIndex) -> Any:
+    months = common_step(wall.to_numpy().astype("datetime64[M]").astype(np.int64))
+    if months is None:
+        return None
+    month = wall[0].month
+    for business in ("", "B"):
+        for edge in ("Begin", "End"):
+            if months % 12 == 0:
+                freq = getattr(offsets, f"{business}Year{edge}")(
+                    months // 12, month=month
+                )
+            elif months % 3 == 0:
+                freq = getattr(offsets, f"{business}Quarter{edge}")(
+                    months // 3, startingMonth=month
+                )
+            else:
+                freq = getattr(offsets, f"{business}Month{edge}")(months)
+            if business:
+                fits = all(freq.is_on_offset(wall[k]) for k in range(len(wall)))
+            else:
+                fits = bool(on_month_edge(wall.to_numpy(), edge == "End").all())
+            if fits:
+                return freq
+    day = int(wall.day.max())
+    if not (wall.day == np.minimum(day, wall.days_in_month)).all():
+        return None
+    return pd.DateOffset(months=months, day=day)
+
+
+def _within_months(wall: pd.DatetimeIndex) -> Any:
+    """Find steps such as each first Friday, or the 1st and the 15th."""
+    months = wall.to_numpy().astype("datetime64[M]").astype(np.int64)
+    week, weekday = min((wall[0].day - 1) // 7, 3), wall[0].weekday()
+    if common_step(months) == 1:
+        steps = [
+            offsets.WeekOfMonth(week=week, weekday=weekday),
+            offsets.LastWeekOfMonth(weekday=weekday),
+        ]
+    elif common_step(2 * months + (wall.day.to_numpy() > wall.day.min())) == 1:
+        kinds = (offsets.SemiMonthBegin, offsets.SemiMonthEnd)
+        steps = [kind(day_of_month=day) for kind in kinds for day in (15, 16)]
+    else:
+        return None
+    return next((step for step in steps if all(map(step.is_on_offset, wall))), None)
+
+
+def _business_hours(wall: pd.DatetimeIndex) -> Any:
+    """Find hours that stop each night and each weekend."""
+    times = wall.to_numpy()
+    days, hours = times.astype("datetime64[D]"), times.astype("datetime64[h]")
+    if (times != hours).any() or not np.is_busday(days).all():
+        return None
+    hour = (hours - days).astype(int)
+    opens, closes = hour.min(), hour.max() + 1
+    ticks = np.busday_count(days[0], days) * (closes - opens) + hour
+    if closes > 23 or (days[-1] - days[0]).astype(int) < 7 or common_step(ticks) != 1:
+        return None
+    return offsets.BusinessHour(start=f"{opens:02}:00", end=f"{closes:02}:00")
+
+
+def _daily(wall: pd.DatetimeIndex) -> Any:
+    days = wall.to_numpy().astype("datetime64[D]")
+    span = int((days[-1] - days[0]).astype(int))
+    if np.is_busday(days).all():
+        working = np.busday_count(days[0], days)
+        if working[-1] < span and common_step(working) == 1:
+            return offsets.BusinessDay()
+    used = np.bincount(wall.day_of_week, minlength=7) > 0
+    # Other working weeks, once a closed day cannot be a few days skipped by chance.
+    if 1 < used.sum() < 7 and len(days) >= 4 * used.sum():
+        working = np.busday_count(days[0], days, used.astype(int))
+        if common_step(working) == 1:
+            names = [name for name, on in zip(_WEEKDAYS, used, strict=True) if on]
+            return offsets.CustomBusinessDay(weekmask=" ".join(names))
+    step = common_step(days.astype(np.int64))
+    if step is None:
+        return None
+    if step % 7 == 0:
+        return offsets.Week(step // 7, weekday=wall[0].weekday())
+    return offsets.Day(step)
+
+
+def natural_periods(freq: Any) -> tuple[float, ...]:
+    """Return the lengths, in steps, of the day, week and year where they matter."""
+    name = type(freq).__name__
+    periods: tuple[float, ...] = ()
+    if (length := fixed_length(freq)) is not None:
+        daily = _DAY / length
+        if daily > 1:
+            periods = (daily, 7 * daily)
+        else:
+            periods = (7, _YEAR) if daily == 1 else (_YEAR * daily,)
+    elif (calendar := working_days(freq)) is not None:
+        week = int(calendar.weekmask.sum())
+        periods = (week, _YEAR * week / 7)
+    elif name == "BusinessHour" and freq.n == 1:
+        shifts = zip(freq.start, freq.end, strict=True)
+        hours = sum(
+            (b.hour - a.hour) % 24 + (b.minute - a.minute) / 60 for a, b in shifts
+        )
+        periods = (hours, 5 * hours)
+    elif name.startswith("SemiMonth"):
+        periods = (24 / freq.n,)
+    elif type(freq) is pd.DateOffset:
+        months = freq.n * (freq.kwds.get("months", 0) + 12 * freq.kwds.get("years", 0))
+        periods = (12 / months,) if months else ()
+    else:
+        periods = tuple(12 / (k * freq.n) for u, k in _MONTHS_IN.items() if u in name)
+    return tuple(float(period) for period in periods if period >= 2)

@@ -1,0 +1,384 @@
+"""Map the labels of rows to positions on a regular grid, and back."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklarma._utils.checks import warn
+from sklarma._utils.records import stored_as
+from sklarma._utils.types import Array
+
+from .frequency import (
+    common_step,
+    fixed_length,
+    infer_frequency,
+    instants,
+    month_grid,
+    natural_periods,
+    on_month_edge,
+    wall_times,
+    working_days,
+)
+
+MAX_STEPS = 100_000
+# It takes a sixth date to tell business days from days.
+_GUESSED_ROWS = 5
+
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE_TEXT = re.compile(
+    r"\s*(\d{4}[-/. ]?(\d\d?(\b|T)|[QMW]\d)|(19|20)\d\d(\d{4})?$|\d\d?[-/.]\d\d?[-/.]\d"
+    rf"|\d\d?[-/.]\d{{4}}|Q[1-4]\W*\d\d|{_MONTH}\W*\d|\d+\W*{_MONTH})",
+    re.IGNORECASE,
+)
+
+
+def is_dated(index: pd.Index | None) -> bool:
+    """Tell whether an index holds dates or periods."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def read_index(index: pd.Index, name: str) -> pd.Index:
+    """Turn date objects into a DatetimeIndex; refuse missing and repeated dates."""
+    if isinstance(index, pd.CategoricalIndex) and is_dated(index.categories):
+        index = index.astype(index.categories.dtype)
+    if index.dtype == object and len(index):
+        index = _from_objects(index, name)
+    elif isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind == "M":
+        index = pd.DatetimeIndex(index.to_list(), name=index.name)
+    if is_dated(index):
+        if index.hasnans:
+            row = np.argmax(index.isna())
+            raise ValueError(f"{name} has a missing date (NaT) in row {row}.")
+        if not index.is_unique:
+            row = np.argmax(index.duplicated())
+            raise ValueError(f"{name} has a repeated date in row {row}: {index[row]}.")
+    return index
+
+
+def _from_objects(index: pd.Index, name: str) -> pd.Index:
+    first = index[0]
+    if not isinstance(first, datetime.date | pd.Period):
+        return index
+    zone = getattr(first, "tzinfo", None)
+    try:
+        if isinstance(first, pd.Period):
+            return pd.PeriodIndex(index)
+        dates = pd.DatetimeIndex(pd.to_datetime(index, utc=zone is not None))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"The index of {name} is not all dates: {error}") from None
+    return dates if zone is None else dates.tz_convert(zone)
+
+
+@stored_as("TimeIndex")
+@dataclass(frozen=True)
+class TimeIndex:
+    """The ``n`` times seen so far: ``first``, then one every ``step``.
+
+    ``first`` is an integer, a Period, or a naive Timestamp: in ``zone``'s local time
+    if ``wall``, and otherwise in UTC. ``labels`` are those of the latest rows, if the
+    index has no regular step; the rows then count by position. The step is ``guessed``
+    while a stream has brought too few dates to be sure of it.
+    """
+
+    n: int
+    first: Any = 0
+    step: Any = 1
+    name: Any = None
+    zone: Any = None
+    wall: bool = False
+    labels: pd.Index | None = None
+    guessed: bool = False
+
+    @classmethod
+    def start(
+        cls, index: pd.Index | None, n: int, *, stream: bool = False
+    ) -> tuple[TimeIndex, Array]:
+        """Return the times of ``n`` rows, dates sorted, and the position of each."""
+        if index is None:
+            return cls(n), np.arange(n)
+        times, positions = _lay_out(index)
+        if times.labels is not None:
+            _warn_by_position(index)
+        if stream and isinstance(index, pd.DatetimeIndex) and index.freq is None:
+            times = replace(times, guessed=times.n <= _GUESSED_ROWS)
+        return times, positions
+
+    @property
+    def dated(self) -> bool:
+        """Whether the grid is one of dates or periods."""
+        return not isinstance(self.first, int)
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The seasons that the step suggests."""
+        if isinstance(self.first, pd.Period):
+            every = self.step // self.first.freq.n
+            return natural_periods(self.first.freq * every)
+        return natural_periods(self.step) if self.dated else ()
+
+    def advanced(
+        self, rows: int, index: pd.Index | None = None, *, forget: bool = False
+    ) -> TimeIndex:
+        """Return the index after ``rows`` more steps, which came with ``index``."""
+        n, labels = self.n + rows, None
+        guessed = self.guessed and n <= _GUESSED_ROWS
+        if self.labels is not None and _alike(self.labels, index):
+            labels = index if forget and not guessed else self.labels.append(index)
+        return replace(self, n=n, labels=labels, guessed=guessed)
+
+    def settled(self, index: pd.Index | None) -> TimeIndex:
+        """Return the index that also suits later dates, if the past allows another."""
+        if not isinstance(index, pd.DatetimeIndex):
+            return self
+        if self.guessed:
+            return self._reconsidered(index)
+        if self.zone is None or not self._positions(index)[1].any():
+            return self
+        # Dates on one side of a clock change do not show which time they follow.
+        ends = self.index(0, 1), self.index(self.n - 1, 1)
+        first = ends[0].tz_convert("UTC") if self.wall else ends[0]
+        other = replace(self, first=first.tz_localize(None)[0], wall=not self.wall)
+        agrees = other.index(self.n - 1, 1).equals(ends[1])
+        return other if agrees and not other._positions(index)[1].any() else self
+
+    def _reconsidered(self, index: pd.DatetimeIndex) -> TimeIndex:
+        seen = self.index(0, self.n)
+        if not _alike(seen, index) or index.min() <= seen[-1]:
+            return self
+        dates = seen.append(index.sort_values())
+        times, positions = _lay_out(dates)
+        if times.dated and positions[self.n - 1] == self.n - 1:
+            return replace(times, n=self.n, guessed=True)
+        if self.dated and not self._positions(index)[1].any():
+            return self
+        if self.dated or self.n == 1:
+            _warn_by_position(dates)
+        return TimeIndex(self.n, labels=seen, guessed=True)
+
+    def index(self, start: int, count: int) -> pd.Index:
+        """Return the labels of ``count`` positions from ``start``."""
+        if self.labels is not None:
+            back = start - self.n + len(self.labels)
+            if back >= 0 and start + count <= self.n:
+                return self.labels[back : back + count]
+        if not self.dated:
+            first = self.first + start * self.step
+            stop = first + count * self.step
+            return pd.RangeIndex(first, stop, self.step, name=self.name)
+        if isinstance(self.first, pd.Period):
+            ordinals = self.first.ordinal + self.step * np.arange(start, start + count)
+            return pd.PeriodIndex.from_ordinals(
+                ordinals, freq=self.first.freq, name=self.name
+            )
+        dates = self._naive_dates(start, count).rename(self.name)
+        if self.zone is None:
+            return dates
+        if self.wall:
+            dates = _localized(dates, self.zone)
+        else:
+            dates = dates.tz_localize("UTC").tz_convert(self.zone)
+        try:
+            return pd.DatetimeIndex(dates, freq=self.step)
+        except Exception:  # a clock change that pandas counts otherwise; pytz's errors
+            return dates
+
+    def locate(self, index: pd.Index | None, rows: int, name: str) -> Array:
+        """Return the position that each row stands for."""
+        positions = None if index is None else self._located(index, name)
+        if index is None or positions is None:
+            return np.arange(self.n, self.n + rows)
+        if positions.min() < 0:
+            raise ValueError(
+                f"{name} has a row for {index[np.argmin(positions)]}, before the "
+                "training data. A forecaster only looks forward: cross-validate with "
+                "TimeSeriesSplit."
+            )
+        if positions.max() - self.n >= max(MAX_STEPS, 2 * rows):
+            raise ValueError(
+                f"{name} has a row for {index[np.argmax(positions)]}, more than the "
+                f"limit of {MAX_STEPS} steps after the training data."
+            )
+        return positions
+
+    def _located(self, index: pd.Index, name: str) -> Array | None:
+        """Return the positions that an index gives, or None if it gives none."""
+        if self.labels is not None:
+            dates = is_dated(index) and _alike(self.labels, index)
+            return self._among_labels(index) if dates else None
+        if not self.dated:
+            if index.dtype.kind not in "iu" or index.hasnans:
+                return None
+            positions, off_grid = self._positions(index)
+            later = positions.min() >= self.n and index.is_unique
+            return positions if later and not off_grid.any() else None
+        if not is_dated(index):
+            _warn_by_position(index)
+            return None
+        if isinstance(index, pd.PeriodIndex) and not isinstance(self.first, pd.Period):
+            raise ValueError(f"{name} has periods, but the model was fitted on dates.")
+        positions, off_grid = self._positions(index)
+        if off_grid.any():
+            row = np.argmax(off_grid)
+            raise ValueError(
+                f"{name} has {index[row]} in row {row}, which is not a whole number "
+                f"of steps from the training dates: the next two are "
+                f"{' and '.join(map(str, self.index(self.n, 2)))}."
+            )
+        if isinstance(self.first, pd.Period) and len(np.unique(positions)) < len(index):
+            row = np.argmax(pd.Index(positions).duplicated())
+            raise ValueError(
+                f"{name} has a repeated period in row {row}: {index[row]}."
+            )
+        return positions
+
+    def _among_labels(self, index: pd.Index) -> Array:
+        assert self.labels is not None
+        # A date between two rows has the same past as the later one.
+        labels, dates = self.labels, index
+        if isinstance(index, pd.DatetimeIndex):
+            labels, dates = instants(labels), instants(index)
+        positions = labels.searchsorted(dates) + self.n - len(labels)
+        new = positions == self.n
+        positions[new] += dates[new].argsort().argsort()
+        positions[dates < labels[0]] = -1
+        return positions
+
+    def _naive_dates(self, start: int, count: int) -> pd.DatetimeIndex:
+        try:
+            return _date_range(self.first, self.step, start, count)
+        except (OverflowError, ValueError):
+            if self.first.unit != "ns":
+                raise
+        # Nanoseconds end in 2262.
+        return _date_range(self.first.as_unit("us"), self.step, start, count)
+
+    def _positions(self, index: pd.Index) -> tuple[Array, Array]:
+        """Return the position of each label, and whether it is off the grid."""
+        if not self.dated:
+            positions, rest = np.divmod(
+                index.to_numpy(np.int64) - self.first, self.step
+            )
+            return positions, rest != 0
+        if isinstance(self.first, pd.Period):
+            if isinstance(index, pd.DatetimeIndex):
+                index = index.tz_localize(None).to_period(self.first.freq)
+            positions, rest = np.divmod(index.asi8 - self.first.ordinal, self.step)
+            return positions, (rest != 0) | (index.freq != self.first.freq)
+        if self.zone is not None:
+            if index.tz is None:
+                index = _localized(index, self.zone)
+            index = index.tz_convert(self.zone if self.wall else "UTC")
+        return self._date_positions(wall_times(index))
+
+    def _date_positions(self, dates: pd.DatetimeIndex) -> tuple[Array, Array]:
+        times, first = dates.to_numpy(), self.first.to_datetime64()
+        if (length := fixed_length(self.step)) is not None:
+            positions, rest = np.divmod(times - first, _coarsest(length))
+            return positions, rest.astype(np.int64) != 0
+        days, day = times.astype("datetime64[D]"), first.astype("datetime64[D]")
+        on_time = times - days == first - day
+        if (calendar := working_days(self.step)) is not None:
+            on_grid = on_time & np.is_busday(days, busdaycal=calendar)
+            return np.busday_count(day, days, busdaycal=calendar), ~on_grid
+        if (months := month_grid(self.step)) is not None:
+            passed = days.astype("datetime64[M]") - day.astype("datetime64[M]")
+            positions, rest = np.divmod(passed.astype(np.int64), months[0])
+            return positions, ~(on_time & (rest == 0) & on_month_edge(days, months[1]))
+        return self._counted_positions(dates)
+
+    def _counted_positions(self, dates: pd.DatetimeIndex) -> tuple[Array, Array]:
+        # Start from the end where possible, so that updates do not slow with age.
+        start = max(self.n - 1, 0)
+        anchor = self._naive_dates(start, 1)[0]
+        if dates.min() < anchor:
+            start, anchor = 0, self.first
+        grid = self._naive_dates(start, len(dates) + 1)
+        while grid[-1] < dates.max():
+            grid = self._naive_dates(start, 2 * len(grid))
+        # In the grid's unit, since its far end may not fit a finer one.
+        found = grid.to_numpy().searchsorted(dates.to_numpy().astype(grid.dtype))
+        before = np.asarray(dates < self.first)
+        off_grid = (grid[found] != dates) & ~before
+        return np.where(before, -1, found + start), off_grid
+
+
+def _date_range(first: Any, step: Any, start: int, count: int) -> pd.DatetimeIndex:
+    if type(step) is pd.DateOffset:
+        # Each from the first date, or the 30th would stay the 28th after February.
+        dates = [first + step * k for k in range(start, start + count)]
+        return pd.DatetimeIndex(dates, dtype=f"datetime64[{first.unit}]")
+    begin = first + step * start if start else first
+    return pd.date_range(begin, periods=count, freq=step, unit=first.unit)
+
+
+def _coarsest(length: pd.Timedelta) -> np.timedelta64:
+    """Return a length in seconds if it can be: nanoseconds span only 292 years."""
+    exact = length.to_timedelta64()
+    seconds = exact.astype("timedelta64[s]")
+    return seconds if seconds == exact else exact
+
+
+def _localized(dates: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    summer = np.ones(len(dates), dtype=bool)
+    return dates.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
+
+
+def _alike(labels: pd.Index, index: pd.Index | None) -> bool:
+    """Tell whether two indexes hold the same kind of label."""
+    if isinstance(labels, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
+        return str(labels.tz) == str(index.tz)
+    if index is None or labels.nlevels != index.nlevels:
+        return False
+    return bool(labels.dtype == index.dtype)
+
+
+def _lay_out(index: pd.Index) -> tuple[TimeIndex, Array]:
+    """Put sorted labels on a grid, or else count them by position."""
+    times, positions = _regular_times(index), np.arange(len(index))
+    if times is None:
+        return TimeIndex(len(index), labels=index), positions
+    declared = isinstance(index, pd.DatetimeIndex) and index.freq is times.step
+    if not (declared and index.tz is None):
+        positions, off_grid = times._positions(index)
+        if off_grid.any() or (np.diff(positions) <= 0).any():
+            return TimeIndex(len(index), labels=index), np.arange(len(index))
+    return replace(times, n=int(positions[-1]) + 1), positions
+
+
+def _regular_times(index: pd.Index) -> TimeIndex | None:
+    if isinstance(index, pd.DatetimeIndex):
+        step, wall = infer_frequency(index)
+        if step is None:
+            return None
+        first = index[:1] if wall or index.tz is None else index[:1].tz_convert("UTC")
+        return TimeIndex(0, wall_times(first)[0], step, index.name, index.tz, wall)
+    if isinstance(index, pd.PeriodIndex):
+        step = common_step(index.asi8) if len(index) > 1 else index.freq.n
+        return TimeIndex(0, index[0], step, index.name) if step else None
+    if isinstance(index, pd.RangeIndex) and index.step > 0:
+        return TimeIndex(0, index.start, index.step, index.name)
+    if index.dtype.kind in "iu" and not index.hasnans:
+        step = common_step(index.to_numpy(np.int64)) if len(index) > 1 else 1
+        return TimeIndex(0, int(index[0]), step, index.name) if step else None
+    return None
+
+
+def _warn_by_position(index: pd.Index) -> None:
+    if is_dated(index) and len(index) > 1:
+        warn("The dates have no regular step, so rows count by position.")
+    elif isinstance(index, pd.MultiIndex) and any(map(is_dated, index.levels)):
+        warn(
+            "The dates are one level of a MultiIndex, so rows count by position. Drop "
+            "the other levels, or use forecast_many if they tell series apart."
+        )
+    elif isinstance(index[0], str) and _DATE_TEXT.match(index[0]):
+        warn(
+            "The index holds dates left as text, so rows count by position. Convert "
+            "it with pandas.to_datetime to have seasons, gaps and future dates."
+        )

@@ -1,0 +1,10 @@
+from sklarma._utils.types import Array
+
+def solve(
+    scales: Array,
+    counts: Array,
+    means: Array,
+    deviations: Array,
+    guesses: Array,
+    level: float,
+) -> Array: ...

@@ -1,0 +1,99 @@
+"""Quantiles of an equal mixture of normal laws on several Box-Cox scales."""
+
+import numpy as np
+
+from libc.math cimport M_SQRT1_2, copysign, erfc, exp, fabs, log, pow, sqrt
+
+cdef double PEAK = 0.3989422804014327
+
+
+def solve(
+    const double[:, ::1] scales,
+    const int[::1] counts,
+    const double[:, ::1] means,
+    const double[:, ::1] deviations,
+    const double[:, ::1] guesses,
+    double level,
+):
+    """Return the quantile of each row, by Newton's method on the log of the tail.
+
+    A row of `scales` is (power, unit, center, std), and has the next `counts`
+    columns of the other arrays. `guesses` are the quantiles of the parts.
+    """
+    cdef Py_ssize_t t, k, n = means.shape[0], size = means.shape[1]
+    if not (
+        scales.shape[0] == counts.shape[0]
+        and scales.shape[1] == 4
+        and 0 < np.min(counts) and np.sum(counts) == size
+        and n == deviations.shape[0] == guesses.shape[0]
+        and size == deviations.shape[1] == guesses.shape[1]
+    ):
+        raise ValueError("The arrays do not describe the same mixture.")
+    cdef double[::1] out = np.empty(n)
+    cdef double side = 1 if level < 0.5 else -1, tail = min(level, 1 - level) * size
+    cdef double x, low, high, mass, density, miss, step
+    cdef int _
+    with nogil:
+        for t in range(n):
+            low, high, x = guesses[t, 0], guesses[t, 0], 0
+            for k in range(size):
+                low, high = min(low, guesses[t, k]), max(high, guesses[t, k])
+                x += guesses[t, k] / size
+            x = min(max(x, low), high)
+            for _ in range(300):
+                if high - low <= 1e-15 * fabs(x):
+                    break
+                mass = beyond(
+                    scales, counts, &means[t, 0], &deviations[t, 0], x, side, &density
+                )
+                if side * (mass - tail) < 0:
+                    low = x
+                else:
+                    high = x
+                miss = log(mass / tail)
+                step = x - side * miss * mass / density
+                if low <= step <= high:
+                    x = step
+                    # The error after this step is about the square of the last.
+                    if fabs(miss) < 1e-5:
+                        break
+                elif high > 100 * low > 0:
+                    x = sqrt(low) * sqrt(high)
+                else:
+                    x = 0.5 * (low + high)
+            out[t] = x
+    return np.asarray(out)
+
+
+cdef inline double beyond(
+    const double[:, ::1] scales,
+    const int[::1] counts,
+    const double* means,
+    const double* deviations,
+    double x,
+    double side,
+    double* density,
+) noexcept nogil:
+    # The parts' mass below x (side 1) or above it (side -1), and their density there.
+    cdef Py_ssize_t i, _, k = 0
+    cdef double power, u, w, slope, z, inverse, mass = 0
+    density[0] = 0
+    for i in range(scales.shape[0]):
+        power, u = scales[i, 0], x / scales[i, 1]
+        if power == 1:
+            w, slope = u, 1
+        elif power == 0:
+            u = max(u, 1e-200)
+            w, slope = log(u), 1 / u
+        else:
+            w = pow(max(fabs(u), 1e-200), power)
+            w, slope = (copysign(w, u) - 1) / power, w / max(fabs(u), 1e-200)
+        w = (w - scales[i, 2]) / scales[i, 3]
+        slope *= PEAK / (scales[i, 1] * scales[i, 3])
+        for _ in range(counts[i]):
+            inverse = 1 / deviations[k]
+            z = (w - means[k]) * inverse
+            mass += 0.5 * erfc(-side * z * M_SQRT1_2)
+            density[0] += exp(-0.5 * z * z) * inverse * slope
+            k += 1
+    return mass

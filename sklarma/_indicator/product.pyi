@@ -1,5 +1,0 @@
-from .._core.records import Array
-
-def gated_product(
-    shut: Array, opened: Array, table: Array, spacing: float
-) -> Array: ...

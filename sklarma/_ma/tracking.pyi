@@ -1,5 +1,0 @@
-from .._core.records import Array
-
-def track(
-    ma: Array, values: Array, fresh: Array, shocks: Array, cov: Array
-) -> tuple[Array, Array]: ...

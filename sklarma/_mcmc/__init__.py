@@ -1,0 +1,1 @@
+"""What the samplers share: chains, proposals, warm-up and diagnostics."""

@@ -1,0 +1,154 @@
+"""Run Markov chains, on threads if asked, until they agree."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from threading import Event
+from typing import Any, Protocol
+
+import numpy as np
+
+from sklarma._utils.checks import (
+    check_flag,
+    check_int,
+    check_jobs,
+    check_real,
+    make_rng,
+)
+from sklarma._utils.progress import progress
+from sklarma._utils.threads import threads
+from sklarma._utils.types import Array
+
+from .trace import mixing
+
+MAX_CHAINS = 256
+MAX_RHAT = 1.05
+# Short enough for Ctrl-C to feel immediate.
+_SLICE_SECONDS = 0.05
+
+
+class Worker(Protocol):
+    """One or more chains with their own generators and traces."""
+
+    def advance(self, n_steps: int) -> None:
+        """Take steps without the GIL; how they are sliced must not change them."""
+
+
+@dataclass(frozen=True)
+class RunLength:
+    """The arguments that all samplers share."""
+
+    n_chains: int
+    max_iter: int
+    target_ess: float
+    n_jobs: int | None = None
+    verbose: bool = False
+
+    @classmethod
+    def of(cls, estimator: Any) -> RunLength:
+        """Read and check an estimator's arguments, ``random_state`` included."""
+        check_jobs(estimator.n_jobs)
+        if not isinstance(
+            estimator.random_state, np.random.Generator | np.random.RandomState | None
+        ):
+            make_rng(estimator.random_state)
+        return cls(
+            check_int("n_chains", estimator.n_chains, 1, MAX_CHAINS),
+            check_int("max_iter", estimator.max_iter, 1),
+            check_real("target_ess", estimator.target_ess, 0, np.inf),
+            estimator.n_jobs,
+            check_flag("verbose", estimator.verbose),
+        )
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The worst R-hat and effective sample size, and what is wrong if anything."""
+
+    n_iter: int
+    rhat: float
+    ess: float
+    problem: str
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """The lines for ``summary()``."""
+        return {
+            "Steps a chain": self.n_iter,
+            "Largest R-hat": round(self.rhat, 3),
+            "Smallest effective sample size": round(self.ess),
+        }
+
+
+def run_chains(
+    workers: Sequence[Worker],
+    monitor: Callable[[], Mapping[str, Array]],
+    run: RunLength,
+    first_round: int,
+    adapt: Callable[[], None] | None = None,
+) -> Convergence:
+    """Advance all workers in rounds until every monitored quantity has mixed.
+
+    Parameters
+    ----------
+    workers : sequence of Worker
+        The chains.
+    monitor : callable
+        Returns named quantities, the order among them, each ``(chains, draws)`` and
+        without the warm-up. Traces must hold well over ``run.target_ess`` draws.
+    run : RunLength
+        The target and the limit.
+    first_round : int
+        Steps before the first check.
+    adapt : callable, optional
+        Called between rounds, to improve the proposals.
+    """
+    stop = Event()
+    done, goal = 0, min(first_round, run.max_iter)
+    with (
+        threads(run.n_jobs, len(workers)) as mapper,
+        progress(run.verbose, None, " steps") as count,
+    ):
+
+        def advance(worker: Worker) -> None:
+            left, size = goal - done, 1
+            while left and not stop.is_set():
+                size, start = min(size, left), time.perf_counter()
+                worker.advance(size)
+                left -= size
+                count(size)
+                elapsed = max(time.perf_counter() - start, 1e-6)
+                size = max(1, int(size * min(_SLICE_SECONDS / elapsed, 32)))
+
+        try:
+            while True:
+                list(mapper(advance, workers))
+                done = goal
+                result = assess(monitor(), done, run.target_ess)
+                if not result.problem or done == run.max_iter:
+                    return result
+                if adapt:
+                    adapt()
+                growth = 1.15 * run.target_ess / max(result.ess, 1)
+                goal = min(int(done * min(max(growth, 1.3), 2.5)) + 1, run.max_iter)
+        finally:
+            stop.set()
+
+
+def assess(draws: Mapping[str, Array], n_iter: int, target_ess: float) -> Convergence:
+    """Judge named ``(chains, draws)`` by split R-hat and effective sample size."""
+    found = {name: mixing(np.asarray(v, dtype=float)) for name, v in draws.items()}
+    rhat, disputed = max((value[0], name) for name, value in found.items())
+    ess, slowest = min((value[1], name) for name, value in found.items())
+    causes = []
+    if not rhat <= MAX_RHAT:
+        causes.append(f"R-hat of {disputed} is {rhat:.3f}, above {MAX_RHAT}")
+    if not ess >= target_ess:
+        causes.append(
+            f"the effective sample size of {slowest} is {ess:.0f}, below "
+            f"target_ess={target_ess:g}"
+        )
+    problem = f"after {n_iter} steps {', and '.join(causes)}. Raise max_iter."
+    return Convergence(n_iter, rhat, ess, problem if causes else "")

@@ -1,0 +1,6 @@
+from sklarma._utils.types import Array
+
+def regress(ma: Array, rows: Array) -> tuple[Array, float]: ...
+def integrate(
+    factor: Array, precision: Array, level: float, dof: float
+) -> tuple[float, Array]: ...

@@ -1,0 +1,209 @@
+"""The exact ARIMA likelihood as a sum of squares, with the regression solved for.
+
+It brings statsmodels' optimiser close to the maximum, and spares it the regression
+coefficients, of which a long season has dozens. ``orders`` is ``(p, q, P, Q)``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from sklarma._numerics.densities import LOG_2PI
+from sklarma._numerics.polynomials import ar_to_pacf, pacf_to_ar, reflect_roots
+from sklarma._statespace import kalman
+from sklarma._statespace.predictor import expand
+from sklarma._utils.types import Array
+
+Orders = tuple[int, ...]
+
+_SIGNS = (1, -1, 1, -1)
+_EDGE = 1 - 1e-6
+_STEP = 1e-6
+# Rounding in a standardised series.
+MIN_VARIANCE = 1e-28
+
+
+class Point(NamedTuple):
+    """ARMA coefficients, side by side, with the regression that is best for them."""
+
+    coefficients: Array
+    beta: Array
+    sigma2: float
+    llf: float
+
+
+def split(values: Array, orders: Orders) -> list[Array]:
+    """Return the AR, MA, seasonal AR and seasonal MA parts of the last axis."""
+    p, q, P, _ = orders
+    edges = (0, p, p + q, p + q + P, None)
+    return [values[..., edges[i] : edges[i + 1]] for i in range(4)]
+
+
+def _constrain(free: Array, orders: Orders) -> Array:
+    blocks = zip(_SIGNS, split(_EDGE * np.tanh(free), orders), strict=True)
+    return np.concatenate([sign * pacf_to_ar(b) for sign, b in blocks], axis=-1)
+
+
+def _unconstrain(coefficients: Array, orders: Orders) -> Array:
+    blocks = zip(_SIGNS, split(coefficients, orders), strict=True)
+    pacf = np.nan_to_num(np.concatenate([ar_to_pacf(sign * b) for sign, b in blocks]))
+    return np.arctanh(np.clip(pacf, -0.999, 0.999))
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A standardised series ``y``, with gaps, and its regressors as rows of ``X``."""
+
+    y: Array
+    X: Array
+    d: int
+    seasonal_d: int
+    period: int
+
+    def _filter(
+        self, coefficients: Array, orders: Orders, values: Array
+    ) -> tuple[Array, Array]:
+        """Return one-step errors and variances, a model and a series in each row."""
+        ar, ma, seasonal_ar, seasonal_ma = split(coefficients, orders)
+        ar = expand(ar, seasonal_ar, self.period, -1)
+        ma = expand(ma, seasonal_ma, self.period, 1)
+        count, lost = len(values), self.d + self.seasonal_d * self.period
+        state = np.zeros((count, max(ar.shape[1] + lost, ma.shape[1] + 1) + 1))
+        differences = np.full((count, 2), (self.d, self.seasonal_d), dtype=np.intc)
+        sizes = np.zeros(count, dtype=np.intc)
+        means, variances, _, _ = kalman.run(
+            ar, ma, differences, self.period, state, None, sizes, values
+        )
+        return values - means, variances
+
+    @cached_property
+    def _columns(self) -> Array:
+        gaps = np.where(np.isnan(self.y), np.nan, 0.0)
+        return np.ascontiguousarray(np.vstack([self.y, self.X + gaps]))
+
+    @cached_property
+    def scored(self) -> Array:
+        """The observed rows that differencing does not use up."""
+        variances = self._filter(np.empty((1, 0)), (0,) * 4, self._columns[:1])[1][0]
+        return np.flatnonzero(np.isfinite(variances + self.y))
+
+    def _whiten(
+        self, coefficients: Array, orders: Orders, values: Array
+    ) -> tuple[Array, Array]:
+        """Return standardised errors, and the geometric mean of their deviations."""
+        errors, variances = self._filter(coefficients, orders, values)
+        std = np.sqrt(variances[:, self.scored])
+        return errors[:, self.scored] / std, np.exp(np.log(std).mean(axis=1))
+
+    def white(self, coefficients: Array, orders: Orders) -> tuple[Array, Array, float]:
+        """Return ``y`` and ``X`` whitened by one model, and the mean deviation."""
+        models = np.repeat(coefficients[None], len(self._columns), axis=0)
+        white, size = self._whiten(models, orders, self._columns)
+        return white[0], white[1:], float(size[0])
+
+    def _solve(self, coefficients: Array, orders: Orders) -> tuple[Point, Array, Array]:
+        y, X, size = self.white(coefficients, orders)
+        if not np.isfinite(size + y.sum() + X.sum()):
+            return Point(coefficients, np.zeros(len(X)), np.nan, -np.inf), y, X
+        beta = _regress(X, y)
+        errors = y - beta @ X
+        sigma2 = max(float(errors @ errors) / len(y), MIN_VARIANCE)
+        llf = -0.5 * len(y) * (LOG_2PI + 1 + np.log(sigma2 * size**2))
+        return Point(coefficients, beta, sigma2, float(llf)), errors * size, X
+
+    def at(self, coefficients: Array, orders: Orders) -> Point:
+        """Solve for the regression and the variance."""
+        return self._solve(coefficients, orders)[0]
+
+    def _slopes(self, models: Array, orders: Orders, beta: Array) -> Array:
+        """Differentiate the errors, from a first model to each of the others."""
+        values = np.repeat((self.y - beta @ self.X)[None], len(models), axis=0)
+        white, size = self._whiten(models, orders, values)
+        errors = white * size[:, None]
+        return np.nan_to_num((errors[1:] - errors[0]) / _STEP, posinf=0, neginf=0)
+
+    def descend(self, start: Array, orders: Orders) -> Point:
+        """Take Levenberg-Marquardt steps, within stationary, invertible models."""
+        steps = _STEP * np.eye(len(start) + 1, len(start), -1)
+        latest: dict[bytes, tuple[Point, Array, Array]] = {}
+
+        def solve(free: Array) -> tuple[Point, Array, Array]:
+            if (key := free.tobytes()) not in latest:
+                latest.clear()
+                latest[key] = self._solve(_constrain(free, orders), orders)
+            return latest[key]
+
+        def errors(free: Array) -> Array:
+            point, found, _ = solve(free)
+            return found if np.isfinite(point.llf) else np.full(len(found), 1e6)
+
+        def jacobian(free: Array) -> Array:
+            point, _, X = solve(free)
+            slopes = self._slopes(_constrain(free + steps, orders), orders, point.beta)
+            if np.isfinite(point.llf):
+                slopes -= _regress(X, slopes.T).T @ X
+            return slopes.T
+
+        found = optimize.least_squares(
+            errors,
+            _unconstrain(start, orders),
+            jacobian,
+            method="lm",
+            x_scale=1.0,
+            ftol=1e-5 / len(self.scored),
+            max_nfev=100,
+        )
+        return solve(found.x)[0]
+
+    def covariance(self, point: Point, orders: Orders) -> Array:
+        """Return the covariance of ``beta`` and the coefficients, NaN if singular."""
+        k = len(point.coefficients)
+        models = point.coefficients + _STEP * np.eye(k + 1, k, -1)
+        _, X, size = self.white(point.coefficients, orders)
+        slopes = np.vstack([-X, self._slopes(models, orders, point.beta) / size])
+        try:
+            return point.sigma2 * np.linalg.inv(slopes @ slopes.T)
+        except np.linalg.LinAlgError:
+            return np.full((len(slopes), len(slopes)), np.nan)
+
+    @cached_property
+    def _pilot(self) -> tuple[Array, Array]:
+        """The differenced regression errors, and those of a long autoregression."""
+        errors = self._solve(np.empty(0), (0,) * 4)[1]
+        n = len(errors)
+        order = min(max(int(2 * np.log(n)), 2 * self.period + 1), n // 4)
+        past = _lagged(errors, list(range(1, order + 1)))
+        return errors, errors - _regress(past, errors) @ past
+
+    def hannan_rissanen(self, orders: Orders) -> Array:
+        """Return a start, from a regression on past values and estimated shocks."""
+        sources, steps = self._pilot * 2, (1, 1, self.period, self.period)
+        past = np.vstack(
+            [
+                _lagged(source, [step * (j + 1) for j in range(order)])
+                for source, step, order in zip(sources, steps, orders, strict=True)
+            ]
+        )
+        blocks = zip(_SIGNS, split(_regress(past, sources[0]), orders), strict=True)
+        return np.concatenate([s * reflect_roots(s * b, 0.98) for s, b in blocks])
+
+
+def _regress(X: Array, y: Array) -> Array:
+    """Regress on the rows of ``X``, whatever their sizes."""
+    if not len(X):
+        return np.zeros((0, *y.shape[1:]))
+    gram = X @ X.T
+    ridge = 1e-14 * gram.diagonal() + 1e-300
+    return np.linalg.solve(gram + np.diag(ridge), X @ y)
+
+
+def _lagged(values: Array, lags: list[int]) -> Array:
+    past = np.zeros((len(lags), len(values)))
+    for row, lag in zip(past, lags, strict=True):
+        row[lag:] = values[:-lag]
+    return past

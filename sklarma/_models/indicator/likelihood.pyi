@@ -1,0 +1,16 @@
+from sklarma._utils.types import Array
+
+from .problem import Prior
+
+class Likelihood:
+    p: int
+    q: int
+    n_columns: int
+    n_obs: int
+    scale: float
+    def __init__(self, y: Array, X: Array, p: int, q: int, scale: float) -> None: ...
+    def evaluate(self, points: Array, blur: float = ...) -> tuple[Array, Array]: ...
+    def profile(self, points: Array, prior: Prior, blur: float = ...) -> Array: ...
+
+def linearize(y: Array, X: Array, p: int, q: int, point: Array, out: Array) -> None: ...
+def pull_inside(points: Array, p: int, q: int) -> None: ...

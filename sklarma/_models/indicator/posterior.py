@@ -1,0 +1,106 @@
+"""The posterior of the conditional likelihood, over orders and the indicator."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sklarma._mcmc.chains import Convergence, RunLength, run_chains
+from sklarma._numerics.polynomials import lag_names
+from sklarma._utils.types import Array
+
+from .anchors import Anchors
+from .likelihood import Likelihood
+from .peak import NEEDLE, find_peak
+from .problem import Problem
+from .tempering import N_TEMPERATURES, Chain
+
+_FIRST_ROUND = 300
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Draws in standard units; every array starts with the axes (chain, draw)."""
+
+    points: Array
+    sigma2: Array
+    orders: Array
+    gated: Array
+
+    @property
+    def rate(self) -> Array:
+        """The probability that a shock opens the gate."""
+        return indicator_rate(self.points[..., -1], self.sigma2)
+
+
+def indicator_rate(radius: Array, sigma2: Array | float) -> Array:
+    """Return the probability that a normal shock is at least ``radius`` in size."""
+    return special.erfc(radius / np.sqrt(2 * sigma2))
+
+
+def ladder(n_obs: int, n_params: int, prominence: float) -> Array:
+    """Return inverse temperatures, close enough for neighbours to swap often.
+
+    ``prominence`` is how far a narrow peak rises above the anchors. Walkers so hot
+    that they leave it would never come back.
+    """
+    hottest = max(
+        np.exp(-7.0 / np.sqrt(n_params)),
+        # Beyond this the data no longer count for anything.
+        min(10 / max(n_obs, 1), 0.3),
+        min(4 * n_params / prominence, 0.2) if prominence > NEEDLE else 0.0,
+    )
+    return np.geomspace(1, hottest, N_TEMPERATURES)
+
+
+def sample(
+    problem: Problem, anchors: Anchors, run: RunLength, rng: np.random.Generator
+) -> tuple[Draws, Convergence]:
+    """Run tempered chains until they agree, or until ``run.max_iter`` steps."""
+    p, q = problem.space.largest
+    k = problem.X.shape[1]
+    peak = find_peak(problem, anchors, rng)
+    prominence = peak.prominence if peak else 0.0
+    n_params = k + 1 + anchors.orders[anchors.probabilities.argmax()].sum()
+    heat = ladder(problem.n_obs, n_params, prominence)
+    capacity = 2 * int(min(max(2000, 4 * run.target_ess), run.max_iter))
+    chains = [
+        Chain(
+            Likelihood(problem.y, problem.X, p, q, anchors.scale),
+            anchors,
+            problem.prior,
+            heat,
+            capacity,
+            generator,
+        )
+        for generator in rng.spawn(run.n_chains)
+    ]
+    if peak:
+        # Only walkers cold enough to stay there.
+        for chain in chains:
+            chain.place(peak.point, peak.anchor, int(np.sum(heat * prominence > 10)))
+    names = [f"regression coefficient {j + 1}" for j in range(k)]
+    names += lag_names("ar", p) + lag_names("ma", q)
+
+    def collect() -> Draws:
+        rows = np.stack([chain.trace.draws() for chain in chains])
+        anchor = rows[..., -1].astype(int)
+        return Draws(
+            rows[..., :-2], rows[..., -2], anchors.orders[anchor], anchors.gated[anchor]
+        )
+
+    def monitor() -> dict[str, Array]:
+        draws = collect()
+        return {
+            **{name: draws.points[..., j] for j, name in enumerate(names)},
+            "p": draws.orders[..., 0],
+            "q": draws.orders[..., 1],
+            "the indicator": draws.gated,
+            "indicator_rate": draws.rate,
+            "sigma2": np.log(draws.sigma2),
+        }
+
+    convergence = run_chains(chains, monitor, run, _FIRST_ROUND)
+    return collect(), convergence

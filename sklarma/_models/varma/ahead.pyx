@@ -1,0 +1,150 @@
+"""Forecasts of each filter, several steps ahead."""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport NAN, fabs, sqrt
+
+from .columns cimport mean_square, standardise
+from .filters cimport Filters
+from .linalg cimport Index, cholesky, dot
+
+# An explosive forecast is held once it is this many times the size of the data.
+cdef double GROWTH = 1e40
+# About this many multiplications pass between checks for Ctrl-C.
+cdef Index WORK = 50_000_000
+
+
+cdef class Ahead(Filters):
+    """A view of a `BankState`, whose lags `project` moves on in place."""
+
+    def project(
+        self, Index f, const double[:, ::1] X, double damping, bint keep_loadings
+    ):
+        """Return filter f's forecast, standardised, as the fields of `Projection`.
+
+        The error of the coefficients enters to first order. From the second step
+        on, the roots of the AR part are multiplied by `damping`.
+        """
+        if not 0 <= f < self.n_filters or X.shape[1] != self.k:
+            raise ValueError("The filter or the regressors do not fit the state.")
+        cdef Index steps = X.shape[0], m = self.m, d = self.size(f), t = 0, stop, j
+        cdef Index p = self.orders[f, 0], block = 1 + WORK // (m * self.stride) ** 2
+        mean_out, cov_out = np.empty((steps, m)), np.empty((steps, m, m))
+        loadings_out = np.zeros((steps if keep_loadings else 1, m, d + 1))
+        cdef double[:, ::1] mean = mean_out, lower
+        cdef double[:, :, ::1] cov = cov_out, loadings = loadings_out
+        cdef double[:, :, ::1] slopes = np.zeros((p + 1, m, m * d + 1))
+        cdef double[::1] first = np.empty(d + 1)
+        cdef bint fine = True
+        cdef double ceiling = 1
+        for j in range(m):
+            ceiling = max(ceiling, sqrt(mean_square(self.column(j))))
+        ceiling *= GROWTH
+        self.covariance(f)
+        self.solve(f)
+        lower = np.array(self.sigma)
+        cholesky(&lower[0, 0], m, m, 1e-14)
+        self.n_present = 0
+        while fine and t < steps:
+            stop = min(steps, t + block)
+            with nogil:
+                while fine and t < stop:
+                    self._look(f, X, t, loadings[t * keep_loadings])
+                    self._damp(f, t, damping, first, mean[0])
+                    self._slope(f, t, lower, loadings[t * keep_loadings], slopes)
+                    self._write(slopes[t % (p + 1)], mean[t], cov[t])
+                    for j in range(m if t else 0):
+                        fine &= fabs(mean[t, j]) + sqrt(cov[t, j, j]) < ceiling
+                    self.advance(f)
+                    t += fine
+            PyErr_CheckSignals()
+        if t < steps:
+            mean_out[t:], cov_out[t:] = mean_out[t - 1], cov_out[t - 1]
+        theta = np.array(self.theta)[:, self.n_fixed : d]
+        self.damping = 1
+        return mean_out, cov_out, loadings_out[:, :, :d], theta, np.tril(lower), t
+
+    cdef void _look(
+        self, Index f, const double[:, ::1] X, Index t, double[:, ::1] loadings
+    ) noexcept nogil:
+        """Predict a row of which nothing is seen, and whiten its regressors."""
+        cdef Index g, i, j, a, d = self.size(f)
+        for j in range(self.m):
+            self.x[j] = NAN
+        for j in range(self.k):
+            self.x[self.m + j] = standardise(
+                self.column(self.m + j), X[t, j], self.centre
+            )
+        self.regress(f)
+        for j in range(self.m):
+            g = j % self.n_groups
+            for i in range(d):
+                loadings[j, i] = self.z[i] if self.column(j).weight else 0
+            for i in range(d):
+                for a in range(i + 1, d):
+                    loadings[j, a] -= loadings[j, i] * self.factor[f, g, i, a]
+                loadings[j, i] /= sqrt(self.factor[f, g, i, i])
+            # The coefficients' error persists, so `_slope` carries it instead.
+            self.leverage[j] = 0
+        self.widen(f)
+
+    cdef void _damp(
+        self,
+        Index f,
+        Index t,
+        double damping,
+        double[::1] first_z,
+        const double[::1] first_mean,
+    ) noexcept nogil:
+        """Predict by the damped model that agrees with the filter on the first step."""
+        cdef Index i, j, d = self.size(f)
+        if damping >= 1:
+            return
+        if t == 0:
+            for i in range(d):
+                first_z[i] = self.z[i]
+            self.damping = damping
+            self.solve(f)
+            return
+        for j in range(self.m):
+            self.predicted[j] = first_mean[j]
+            for i in range(d):
+                self.predicted[j] += self.theta[j, i] * (self.z[i] - first_z[i])
+
+    cdef void _slope(
+        self,
+        Index f,
+        Index t,
+        const double[:, ::1] lower,
+        const double[:, ::1] loadings,
+        double[:, :, ::1] slopes,
+    ) noexcept nogil:
+        """Differentiate step t by the whitened coefficients, in a ring of steps."""
+        cdef Index i, j, c, lag, m = self.m, d = self.size(f), ring = slopes.shape[0]
+        cdef Index now = t % ring, then
+        cdef double coefficient
+        for i in range(m):
+            for j in range(m):
+                for c in range(d):
+                    slopes[now, i, j * d + c] = (
+                        lower[i, j] * loadings[i, c] if j <= i else 0
+                    )
+            for lag in range(1, ring):
+                then = (now + ring - lag) % ring
+                for j in range(m):
+                    coefficient = self.theta[i, self.n_fixed + (lag - 1) * m + j]
+                    for c in range(m * d):
+                        slopes[now, i, c] += coefficient * slopes[then, j, c]
+
+    cdef void _write(
+        self, const double[:, ::1] slope, double[::1] mean, double[:, ::1] cov
+    ) noexcept nogil:
+        """Store a step's mean and scale matrix."""
+        cdef Index i, j
+        for i in range(self.m):
+            mean[i] = self.predicted[i]
+            for j in range(i + 1):
+                cov[i, j] = cov[j, i] = self.total[i, j] + dot(
+                    &slope[i, 0], &slope[j, 0], slope.shape[1]
+                )

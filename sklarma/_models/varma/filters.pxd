@@ -1,0 +1,39 @@
+from .columns cimport Column
+from .linalg cimport Index
+
+
+cdef class Filters:
+    cdef Index m, k, n_fixed, n_filters, n_groups, stride
+    cdef bint centre, known
+    cdef double forgetting, damping
+
+    # The state; see `BankState`.
+    cdef const long long[:, ::1] orders
+    cdef const double[:, ::1] correlation
+    cdef double[:, ::1] columns, counts, scale, shocks, lags
+    cdef double[::1] spread
+    cdef double[:, :, :, ::1] factor
+    cdef double[:, :, ::1] ridge, cross, squares, lag_cov
+    cdef unsigned char[::1] uncertain
+
+    # The row at hand: standardised values, and which series it has.
+    cdef double[::1] x
+    cdef Index[::1] present, source
+    cdef Index n_present
+
+    # What `predict` and `compare` leave for `learn` and `advance`.
+    cdef double[::1] z, row, predicted, leverage, solved, errors, signs, joint_mean
+    cdef double[::1] level, variance
+    cdef double[:, ::1] sigma, noise, total, root, theta, reach, joint, gain
+
+    cdef Column* column(self, Index j) noexcept nogil
+    cdef Index size(self, Index f) noexcept nogil
+    cdef void covariance(self, Index f) noexcept nogil
+    cdef void solve(self, Index f) noexcept nogil
+    cdef void regress(self, Index f) noexcept nogil
+    cdef void widen(self, Index f) noexcept nogil
+    cdef double compare(self, double* log_det) noexcept nogil
+    cdef void advance(self, Index f) noexcept nogil
+    cdef void restart_if_lost(self, Index f) noexcept nogil
+    cdef double _log_likelihood(self, Index f) noexcept nogil
+    cdef void _advance_covariance(self, Index f) noexcept nogil

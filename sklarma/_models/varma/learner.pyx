@@ -1,0 +1,207 @@
+"""How the regressions take in a row, forget, and keep their prior in scale."""
+
+from libc.math cimport fabs, sqrt
+
+from .columns cimport Column, mean_square, variation
+from .filters cimport Filters
+from .linalg cimport Index, absorb
+
+# Prior precisions, for series and regressors scaled by their whole variation.
+cdef double REGRESSOR_PRECISION = 0.25
+cdef double CONSTANT_PRECISION = 0.01
+# What is taken out of a prior leaves its rounding error, which the rest must outweigh.
+cdef double LEAST_SHARE = 1e-13
+# How many rows a constant is worth once another series has begun.
+cdef double LOOSE_ROWS = 4
+# The prior is reset once it is off by this factor, which no simple fraction ties.
+cdef double SLACK = 1.2840254166877414
+
+
+cdef inline bint near(double held, double target) noexcept nogil:
+    return held < SLACK * target and target < SLACK * held
+
+
+cdef void loosen_constants(Learner bank) noexcept nogil:
+    """Leave the constants only a few rows' worth of evidence, as a series begins.
+
+    So far its lags stood at its first value, and the other series' constants made up
+    for that. The constant comes first in a factor, so the rest of it stands.
+    """
+    cdef Index f, g
+    for f in range(bank.n_filters):
+        for g in range(bank.n_groups if bank.size(f) > bank.n_fixed else 0):
+            bank.factor[f, g, 0, 0] = min(bank.factor[f, g, 0, 0], LOOSE_ROWS)
+
+
+cdef class Learner(Filters):
+    """Filters whose regressions can change."""
+
+    def __init__(self, state):
+        Filters.__init__(self, state)
+        self.lag_precision, self.persistence = state.lag_precision, state.persistence
+        self.peak = state.peak
+        if not (
+            state.lag_precision.shape == state.lags.shape
+            and state.peak.shape == state.ridge.shape
+        ):
+            raise ValueError("The arrays of the state do not fit together.")
+
+    cdef void learn(self, Index f, bint first) noexcept nogil:
+        """Add the row to the regressions of the series present, and let them forget."""
+        cdef Index a, g, i, j, m = self.m, d = self.size(f)
+        cdef double doubt
+        for j in range(m):
+            self.signs[j] = 0
+        for a in range(min(self.n_present, self.n_groups)):
+            g = self.present[a]
+            for i in range(d):
+                self.row[i] = self.z[i]
+            for j in range(m):
+                self.row[d + j] = self.x[j] if self.x[j] == self.x[j] else 0
+            # A row whose lags are guesses is noisier, so it counts for less.
+            doubt = (self.total[g, g] - self.noise[g, g]) / self.sigma[g, g]
+            self._add(f, g, 1 / (1 + doubt))
+            for i in range(d):
+                self.factor[f, g, i, i] *= self.forgetting
+                self.ridge[f, g, i] *= self.forgetting
+                self.peak[f, g, i] *= self.forgetting
+        self._tally(f, self.forgetting)
+        for a in range(self.n_present):
+            j = self.present[a]
+            # With a constant to learn, the first value tells nothing about the noise.
+            if not self.centre or (self.column(j).weight and not first):
+                self.counts[f, j] = self.forgetting * (self.counts[f, j] + 1)
+            self.shocks[f, j] = self.forgetting * (
+                self.shocks[f, j] + self.errors[j] ** 2 / (1 + self.leverage[j])
+            )
+
+    cdef void _add(self, Index f, Index g, double weight) noexcept nogil:
+        """Absorb `row` in one factor, and note the standardised errors."""
+        cdef Index j = g, d = self.size(f)
+        cdef double left = sqrt(fabs(absorb(
+            &self.factor[f, g, 0, 0], self.stride, d, d + self.m, &self.row[0], weight
+        )))
+        while j < self.m:
+            self.errors[j] = left * self.row[d + j]
+            self.signs[j] = 1 if weight > 0 else -1
+            j += self.n_groups
+
+    cdef void _tally(self, Index f, double keep) noexcept nogil:
+        """Add the noted errors to the sums of squares and products."""
+        cdef Index i, j
+        cdef double term, old
+        for i in range(self.m):
+            if self.signs[i] == 0:
+                continue
+            term = self.signs[i] * self.errors[i]
+            for j in range(self.m):
+                if self.signs[j] == self.signs[i]:
+                    old = self.squares[f, i, j]
+                    self.squares[f, i, j] = keep * max(
+                        old + term * self.errors[i], old / 4
+                    )
+                    self.cross[f, i, j] = keep * (
+                        self.cross[f, i, j] + term * self.errors[j]
+                    )
+
+    cdef void adapt(self) noexcept nogil:
+        """Keep the prior at its strength in the units of the noise seen so far.
+
+        This makes it free of the data's units, and under forgetting it stops the
+        coefficients' covariance from winding up.
+        """
+        cdef Index f, j
+        for j in range(self.m):
+            self.level[j] = mean_square(self.column(j))
+            self.variance[j] = variation(self.column(j), self.centre)
+        for j in range(self.n_present if self.centre else 0):
+            if self.column(self.present[j]).weight == 1:
+                loosen_constants(self)
+        for f in range(self.n_filters):
+            self._adapt(f)
+            for j in range(self.m if self.orders[f, 1] else 0):
+                if self.shocks[f, j] > 4 * (self.squares[f, j, j] + self.scale[f, j]):
+                    self._drop_residuals(f)
+
+    cdef void _drop_residuals(self, Index f) noexcept nogil:
+        """Make it as if all residuals used as regressors so far had been zero.
+
+        Those from before a strong trend or regressor was learned dwarf the noise,
+        and would pin the MA coefficients down for good. They come last in the
+        factor, so the rest of it stands.
+        """
+        cdef Index g, i, j, m = self.m, d = self.size(f)
+        cdef Index start = self.n_fixed + m * self.orders[f, 0]
+        for i in range(start, d):
+            for j in range(m):
+                g = j % self.n_groups
+                self.errors[j] = sqrt(self.factor[f, g, i, i])
+                self.errors[j] *= self.factor[f, g, i, d + j]
+                self.signs[j], self.shocks[f, j] = 1, 0
+            self._tally(f, 1)
+            self.lags[f, i - self.n_fixed] = 0
+            for g in range(self.n_groups):
+                for j in range(i):
+                    self.factor[f, g, j, i] = 0
+                for j in range(d, d + m):
+                    self.factor[f, g, i, j] = 0
+                self.factor[f, g, i, i] = self.ridge[f, g, i]
+
+    cdef void _adapt(self, Index f) noexcept nogil:
+        cdef Index i, j, lag, m = self.m
+        cdef double scale, target, level_share = 1, noise_share = 1
+        cdef Column* column
+        for j in range(m):
+            column = self.column(j)
+            if self.known:
+                self.scale[f, j] = max(1.0, 1e-24 * self.level[j])
+            elif column.scaled and self.counts[f, j] > 0:
+                # Rounding error is the least noise there can be.
+                scale = self.squares[f, j, j] / self.counts[f, j]
+                scale = max(scale, 1e-24 * self.level[j], 1e-60)
+                # A series that is stuck keeps the scale it had.
+                if column.moved or scale > self.scale[f, j]:
+                    self.scale[f, j] = scale
+            scale = self.scale[f, j]
+            level_share = min(level_share, scale / max(self.level[j], scale))
+            noise_share = min(noise_share, scale / max(self.variance[j], scale))
+        if self.centre:
+            self._hold(f, 0, CONSTANT_PRECISION * level_share)
+        for i in range(self.k):
+            self._hold(
+                f, self.centre + i, REGRESSOR_PRECISION * noise_share * self.spread[i]
+            )
+        for lag in range(self.orders[f, 0] + self.orders[f, 1]):
+            for j in range(m):
+                i = lag * m + j
+                target = self.lag_precision[f, i] * self.scale[f, j]
+                i += self.n_fixed
+                if self.n_groups > 1 or not near(self.ridge[f, 0, i], target):
+                    self._hold(f, i, target)
+
+    cdef void _hold(self, Index f, Index i, double target) noexcept nogil:
+        """Bring regressor i's prior precision to `target`, by a row of its own."""
+        cdef Index a, g, j
+        cdef double held, goal, change
+        cdef bint changed = False
+        for a in range(min(self.n_present, self.n_groups)):
+            g = self.present[a]
+            held = self.ridge[f, g, i]
+            goal = max(target, LEAST_SHARE * self.peak[f, g, i])
+            if near(held, goal):
+                continue
+            if not changed:
+                changed = True
+                for j in range(self.m):
+                    self.signs[j] = 0
+            # Taking out at most half is as stable as adding.
+            change = max(goal - held, -held / 2)
+            for j in range(self.stride):
+                self.row[j] = j == i
+            if self.orders[f, 0] and 0 <= i - self.n_fixed < self.m:
+                self.row[self.size(f) + i - self.n_fixed] = self.persistence
+            self._add(f, g, change)
+            self.ridge[f, g, i] = held + change
+            self.peak[f, g, i] = max(self.peak[f, g, i], held + change)
+        if changed:
+            self._tally(f, 1)

@@ -1,0 +1,31 @@
+cimport cython
+
+from .likelihood cimport Grams
+
+cdef enum:
+    MAX_LEVELS = 8
+
+
+@cython.final
+cdef class Density:
+    cdef Grams grams
+    cdef const double[::1] model_prior, scale_weights
+    cdef const double[:, :, :, :, :, ::1] pacf_prior
+    cdef const double[:, :, :, ::1] levels
+    cdef int limits[4]
+    cdef int offsets[5]
+    cdef int width, n_scales
+    cdef double dof, least_squares
+    cdef bint prior_only
+    cdef double[:, ::1] factor
+    cdef double[::1] beta
+    cdef double squares[MAX_LEVELS]
+    cdef double shares[MAX_LEVELS]
+
+    cdef Py_ssize_t key(self, const double* row) noexcept nogil
+    cdef int active(self, const double* row, int* places) noexcept nogil
+    cdef double log_prior(self, const double* row) noexcept nogil
+    cdef void score(self, double** rows, int count) noexcept nogil
+    cdef double marginal(self, const double* row, int slot) noexcept nogil
+    cdef double regress(self, int slot, double precision, double* share) noexcept nogil
+    cdef int check(self, const double[:, ::1] rows) except -1

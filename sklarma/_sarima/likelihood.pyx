@@ -1,0 +1,377 @@
+"""Sums of products of the standardised one-step errors of (1, regressors, y).
+
+They are all that the likelihood needs of the data. Only lower triangles are filled.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs, log
+from libc.string cimport memcpy, memset
+
+from sklarma._numerics.pacf cimport pacf_to_coef
+from sklarma._statespace.kalman cimport move
+from .vector cimport DIFF, SCALE, SEASONAL_DIFF, to_pacf
+
+
+cdef extern from "lanes.h" nogil:
+    enum: LANES
+    ctypedef double vec
+    vec splat(double x) noexcept
+    vec gather(const double** pointers, Py_ssize_t t) noexcept
+    double* lanes_of(vec* v) noexcept
+    void arima_dispatch(Job* job, bint portable) noexcept
+
+
+include "../_statespace/stationary.pxi"
+
+# Beyond this variance of the AR part, the autocovariances lose too many digits.
+cdef double MAX_VARIANCE = 1e10
+
+
+cdef struct Job "arima_job":
+    int p, q, r, columns, count
+    Py_ssize_t stride
+    vec* phi
+    vec* theta
+    vec* work
+    const double* y[BATCH]
+    const double* x[BATCH]
+    Py_ssize_t head[BATCH]
+    Py_ssize_t end[BATCH]
+    double* sums
+    double* log_det
+
+
+cdef struct Filter:
+    # Chandrasekhar's form: the state's covariance with y is (variance, cross), and
+    # the covariance of the state falls by change change' / variance in this step.
+    vec* variance
+    vec* product
+    vec* cross
+    vec* change
+    vec* states
+    vec* errors
+    vec* gram
+
+
+cdef inline void add_regressors(
+    Job* job, Filter* f, Py_ssize_t t, vec y, vec weight
+) noexcept nogil:
+    # One step of the columns between the constant and y.
+    cdef int i, j, r = job.r, last = job.columns - 1
+    cdef vec x, scaled
+    cdef vec* a
+    f.errors[0] = splat(1) - f.states[0]
+    f.errors[last] = y - f.states[r + 1]
+    for j in range(1, last):
+        a = f.states + (j + 1) * (r + 1)
+        x = gather(job.x, (j - 1) * job.stride + t)
+        f.errors[j] = x - a[0]
+        scaled = f.errors[j] * weight
+        for i in range(r):
+            a[i] = a[i + 1] + job.phi[i] * x + f.cross[i] * scaled
+        a = f.gram + j * job.columns
+        for i in range(j + 1):
+            a[i] = a[i] + f.errors[i] * scaled
+        a = f.gram + last * job.columns
+        a[j] = a[j] + f.errors[last] * scaled
+
+
+cdef inline void steps(
+    Job* job, Filter* f, Py_ssize_t start, Py_ssize_t stop, bint settled
+) noexcept nogil:
+    cdef int i, r = job.r, corner = (job.columns - 1) * job.columns
+    cdef Py_ssize_t t
+    cdef const vec* phi = job.phi
+    cdef vec* cross = f.cross
+    cdef vec* change = f.change
+    cdef vec* ones = f.states
+    cdef vec* ys = f.states + r + 1
+    cdef vec variance = f.variance[0], product = f.product[0], weight = splat(1)
+    cdef vec cc = splat(0), cy = splat(0), yy = splat(0)
+    cdef vec y, c_error, y_error, c_scaled, y_scaled, k, g, w, a
+    for t in range(start, stop):
+        if not settled:
+            weight = splat(1) / variance
+            product = product * variance
+            k = change[0] * weight
+            variance = variance - k * change[0]
+        y = gather(job.y, t)
+        if job.columns > 2:
+            add_regressors(job, f, t, y, weight)
+        c_error, y_error = splat(1) - ones[0], y - ys[0]
+        c_scaled, y_scaled = c_error * weight, y_error * weight
+        cc = cc + c_error * c_scaled
+        cy = cy + y_error * c_scaled
+        yy = yy + y_error * y_scaled
+        for i in range(r):
+            g, a = cross[i], phi[i]
+            ones[i] = ones[i + 1] + a + g * c_scaled
+            ys[i] = ys[i + 1] + a * y + g * y_scaled
+            if not settled:
+                w = change[i + 1]
+                cross[i] = g - k * w
+                change[i] = w - k * g
+    f.variance[0], f.product[0] = variance, product
+    f.gram[0] = f.gram[0] + cc
+    f.gram[corner] = f.gram[corner] + cy
+    f.gram[corner + job.columns - 1] = f.gram[corner + job.columns - 1] + yy
+
+
+cdef inline Py_ssize_t filter_work(int r, int columns) noexcept nogil:
+    return 2 + (2 + columns) * (r + 2) + columns * (columns + 1)
+
+
+cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
+    cdef int i, lane, r = job.r, size = job.columns * job.columns
+    cdef Py_ssize_t t = 0, stop, last = 0, used = filter_work(r, job.columns)
+    cdef Filter f
+    cdef double logs[BATCH]
+    cdef double* product
+    cdef bint settled = False
+    memset(job.work, 0, used * sizeof(vec))
+    f.product, f.variance, f.cross = job.work, job.work + 1, job.work + 2
+    f.change = f.cross + r + 2
+    f.states = f.change + r + 2
+    f.errors = f.states + job.columns * (r + 2)
+    f.gram = f.errors + job.columns
+    cdef vec strain = stationary_column(
+        job.phi, job.p, job.theta, job.q, f.variance, job.work + used
+    )
+    for i in range(r):
+        f.change[i] = job.phi[i] * f.variance[0] + f.cross[i]
+    f.product[0], product = splat(1), lanes_of(f.product)
+    for lane in range(job.count):
+        last = max(last, job.end[lane])
+        logs[lane] = 0
+
+    # Lanes differ in where the head and the series end, so stop at each such place.
+    while True:
+        stop = last if settled else t + 32
+        for lane in range(job.count):
+            if t == job.head[lane]:
+                logs[lane], product[lane] = 0, 1
+                for i in range(size):
+                    job.sums[(2 * lane + 1) * size + i] = lanes_of(f.gram + i)[lane]
+            if t == job.end[lane]:
+                for i in range(size):
+                    job.sums[2 * lane * size + i] = lanes_of(f.gram + i)[lane]
+                job.log_det[lane] = logs[lane] + log(product[lane])
+                if not (
+                    0 < lanes_of(&strain)[lane] < MAX_VARIANCE
+                    and lanes_of(f.variance)[lane] > 1 - 1e-5
+                ):
+                    job.log_det[lane] = INFINITY
+            if product[lane] > 1e50:
+                logs[lane] += log(product[lane])
+                product[lane] = 1
+            if t < job.head[lane]:
+                stop = min(stop, job.head[lane])
+            elif t < job.end[lane]:
+                stop = min(stop, job.end[lane])
+        if t == last:
+            return
+        if settled:
+            steps(job, &f, t, stop, True)
+        else:
+            steps(job, &f, t, stop, False)
+            settled = has_settled(job, &f)
+        t = stop
+
+
+cdef inline bint has_settled(Job* job, Filter* f) noexcept nogil:
+    cdef int i, lane
+    cdef vec total = splat(0), excess = f.variance[0] - splat(1)
+    for i in range(job.r):
+        total = total + f.change[i] * f.change[i]
+    for lane in range(job.count):
+        if lanes_of(&total)[lane] > 1e-14 or fabs(lanes_of(&excess)[lane]) > 1e-9:
+            return False
+    return True
+
+
+cdef inline int multiply_out(
+    const double* row, const int* offsets, int block, int period, double* out, int step
+) noexcept nogil:
+    # Add the AR (block 0) or MA (block 1) lags of a model to zeros; return how many.
+    cdef double pacf[128]
+    cdef double short[128]
+    cdef double seasonal[128]
+    cdef int i, k, p = <int> row[block], seasonal_p = <int> row[block + 2]
+    cdef double sign = -1 if block else 1
+    for i in range(p):
+        pacf[i] = to_pacf(row[offsets[block] + i])
+    pacf_to_coef(pacf, p, short)
+    for k in range(seasonal_p):
+        pacf[k] = to_pacf(row[offsets[block + 2] + k])
+    pacf_to_coef(pacf, seasonal_p, seasonal)
+    for i in range(p):
+        out[i * step] = sign * short[i]
+    for k in range(seasonal_p):
+        out[((k + 1) * period - 1) * step] += sign * seasonal[k]
+        for i in range(p):
+            out[((k + 1) * period + i) * step] -= sign * seasonal[k] * short[i]
+    return p + period * seasonal_p
+
+
+cdef double eliminate(double* gram, int n, int first, int count) noexcept nogil:
+    # Regress `count` columns, from `first`, out of the last one and those before
+    # `first`. Returns the log determinant of their own matrix.
+    cdef int i, j, k
+    cdef double pivot, ratio, log_det = 0
+    cdef double* last = gram + (n - 1) * n
+    cdef const double* own
+    for k in range(first + count - 1, first - 1, -1):
+        own, pivot = gram + k * n, gram[k * n + k]
+        if not pivot > 0:
+            return INFINITY
+        log_det += log(pivot)
+        for i in range(k):
+            ratio = own[i] / pivot
+            for j in range(i + 1):
+                gram[i * n + j] -= ratio * own[j]
+            last[i] -= ratio * last[k]
+        last[n - 1] -= last[k] * last[k] / pivot
+    return log_det
+
+
+@cython.final
+cdef class Grams:
+    """Work space for one thread, on the data of a `Target`.
+
+    `portable` turns off the choice of instructions at run time.
+    """
+
+    def __init__(self, target, bint portable=False):
+        p, q, seasonal_p, seasonal_q = target.limits
+        self.series, self.gaps, self.portable = target.series, target.gaps, portable
+        self.n_scales, self.head = len(target.scales), target.head
+        self.period, self.offsets = target.period, target.offsets
+        self.dummies = len(target.filled)
+        self.head_dummies = sum([time < target.head for time in target.filled])
+        wide = self.series.shape[2] - self.n_scales + 2
+        self.columns = wide - self.dummies
+        if not (
+            self.series.shape[0] == (1 if self.gaps else 3)
+            and self.series.shape[1] == (1 if self.gaps else 2)
+            and self.columns >= 2
+            and 0 <= self.head < self.series.shape[3]
+            and 0 <= min(target.limits) <= max(target.limits) <= 128
+        ):
+            raise ValueError("The target's arrays do not fit together.")
+        r = 3 + max(p + self.period * (seasonal_p + 1), q + self.period * seasonal_q)
+        self.capacity = r
+        self.sums = np.zeros((BATCH, 2, self.columns, self.columns))
+        self.wide = np.zeros((BATCH, 2, wide, wide)) if self.dummies else self.sums
+        size = 2 * (r + 2) + filter_work(r, wide) + stationary_work(r)
+        work = np.empty(BATCH * size + 8)
+        self.work = work[-work.ctypes.data % 64 // 8:]
+        if self.gaps:
+            self.kalman = Kalman(r)
+
+    cdef void compute(self, double** rows, int count) noexcept nogil:
+        cdef int k
+        for k in range(count):
+            if self.gaps:
+                self.with_gaps(rows[k], k)
+            elif k % LANES == 0:
+                self.in_lanes(rows + k, k, min(count - k, <int> LANES))
+            if self.dummies:
+                self.drop_dummies(k)
+
+    cdef void in_lanes(self, double** rows, int first, int count) noexcept nogil:
+        cdef Job job
+        cdef int lane, d, seasonal_d
+        cdef const double* row
+        job.phi = <vec*> &self.work[0]
+        job.theta = job.phi + self.capacity + 2
+        job.work = job.theta + self.capacity + 2
+        memset(job.phi, 0, 2 * (self.capacity + 2) * sizeof(vec))
+        job.p, job.q, job.columns = 0, 0, self.columns + self.dummies
+        for lane in range(LANES):
+            row = rows[lane if lane < count else 0]
+            lanes_of(job.theta)[lane] = 1
+            job.p = max(job.p, multiply_out(
+                row, self.offsets, 0, self.period, lanes_of(job.phi) + lane, LANES
+            ))
+            job.q = max(job.q, multiply_out(
+                row, self.offsets, 1, self.period, lanes_of(job.theta + 1) + lane, LANES
+            ))
+            d, seasonal_d = <int> row[DIFF], <int> row[SEASONAL_DIFF]
+            job.y[lane] = &self.series[d, seasonal_d, <int> row[SCALE], 0]
+            if job.columns > 2:
+                job.x[lane] = &self.series[d, seasonal_d, self.n_scales, 0]
+            job.head[lane] = self.head - d - seasonal_d * self.period
+            job.end[lane] = self.series.shape[3] - d - seasonal_d * self.period
+        job.r, job.count = max(job.p, job.q + 1), count
+        job.stride = self.series.shape[3]
+        job.sums, job.log_det = &self.wide[first, 0, 0, 0], self.log_det + first
+        arima_dispatch(&job, self.portable)
+
+    cdef void drop_dummies(self, int slot) noexcept nogil:
+        # Integrating a dummy's coefficient out makes its row a missing one, exactly.
+        cdef int i, j, part, last = self.columns - 1, n = self.columns + self.dummies
+        cdef double every = eliminate(&self.wide[slot, 0, 0, 0], n, last, self.dummies)
+        cdef double head = eliminate(
+            &self.wide[slot, 1, 0, 0], n, last, self.head_dummies
+        )
+        self.log_det[slot] += every - head if head < INFINITY else INFINITY
+        for part in range(2):
+            for i in range(self.columns):
+                for j in range(i + 1):
+                    self.sums[slot, part, i, j] = self.wide[
+                        slot, part, i if i < last else n - 1, j if j < last else n - 1
+                    ]
+
+    cdef void with_gaps(self, const double* row, int slot) noexcept nogil:
+        # The full Kalman filter, on the series before differencing.
+        cdef int i, j, columns = self.columns, width = self.capacity + 1
+        cdef int d = <int> row[DIFF], seasonal_d = <int> row[SEASONAL_DIFF]
+        cdef Py_ssize_t t, n = self.series.shape[3], size = columns * columns
+        cdef double* ar = &self.work[0]
+        cdef double* ma = ar + width
+        cdef double* errors = ma + width
+        cdef double* states = errors + columns
+        cdef double* gram = &self.sums[slot, 0, 0, 0]
+        cdef const double* y = &self.series[0, 0, <int> row[SCALE], 0]
+        cdef const double* x = &self.series[0, 0, 0, 0] + (self.n_scales - 1) * n
+        cdef double slope = 1.0 / self.period if seasonal_d else 1.0
+        cdef double variance, value, error, weight, product = 1, logs = 0
+        cdef double* a
+        cdef bint seen
+        memset(ar, 0, ((2 + columns) * width + columns) * sizeof(double))
+        memset(gram, 0, size * sizeof(double))
+        i = multiply_out(row, self.offsets, 0, self.period, ar, 1)
+        j = multiply_out(row, self.offsets, 1, self.period, ma, 1)
+        self.kalman.load(ar, i, ma, j)
+        self.log_det[slot] = INFINITY
+        if not 0 < self.kalman.start(d + seasonal_d * self.period) < MAX_VARIANCE:
+            return
+        self.kalman.integrate(d, seasonal_d, self.period)
+        for t in range(n):
+            if t == self.head:
+                product, logs = 1, 0
+                memcpy(gram + size, gram, size * sizeof(double))
+            seen = y[t] == y[t]
+            variance = self.kalman.step(seen)
+            for j in range(columns):
+                a = states + j * width
+                if not seen:
+                    value = a[0]
+                elif j == 0:
+                    value = slope * t if d + seasonal_d else 1
+                else:
+                    value = y[t] if j == columns - 1 else x[j * n + t]
+                errors[j] = error = value - a[0]
+                move(a, self.kalman.phi, self.kalman.gain, self.kalman.r, value, error)
+            if seen and variance < INFINITY:
+                if not variance > 1 - 1e-5:
+                    return
+                weight, product = 1 / variance, product * variance
+                for i in range(columns):
+                    for j in range(i + 1):
+                        gram[i * columns + j] += errors[i] * errors[j] * weight
+                if product > 1e100:
+                    logs, product = logs + log(product), 1
+        self.log_det[slot] = logs + log(product)

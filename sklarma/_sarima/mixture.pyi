@@ -1,0 +1,14 @@
+from sklarma._utils.types import Array
+
+from .density import Density
+
+class Mixture:
+    def __init__(
+        self,
+        density: Density,
+        low: int,
+        high: int,
+        modes: Array,
+        factors: Array,
+        weights: Array,
+    ) -> None: ...

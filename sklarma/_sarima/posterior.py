@@ -1,0 +1,104 @@
+"""Sample the posterior over seasonal ARIMA models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklarma._mcmc.chains import Convergence, RunLength, run_chains
+from sklarma._utils.threads import threads
+from sklarma._utils.types import Array
+
+from .density import Density
+from .prior import Prior
+from .proposals import from_draws, from_modes
+from .sampler import Chains
+from .search import Mode, find_modes, scale_evidence
+from .target import POWERS, Target
+from .vector import SCALE, SCORE
+
+FIELD_NAMES = ("p", "q", "P", "Q", "d", "D", "scale")
+
+_GROUP = 4
+_BURN = 0.15
+# Jump, walk, birth or death, difference, swap; rescaling is added if there are scales.
+_MIX = (0.6, 0.1, 0.2, 0.03, 0.04)
+_RESCALE = 0.03
+# Tempering lifts the log weight of a scale by at most this, so a hopeless one stays so.
+_MAX_LIFT = 12.0
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Rows of models, ``(chains, draws, width)``, and the target that they follow."""
+
+    rows: Array
+    target: Target
+    convergence: Convergence
+    scale_evidence: Array
+
+
+def sample_posterior(
+    target: Target, run: RunLength, rng: np.random.Generator, prior: Prior
+) -> Posterior:
+    """Find the modes, then run chains from them until they agree."""
+    workers = target.workers(run.n_jobs)
+    with threads(workers, workers) as mapper:
+        modes = find_modes(target, mapper, workers)
+    evidence = scale_evidence(target, modes)
+    by_scale = np.logaddexp.reduce(evidence, axis=0)
+    lift = np.minimum((1 - prior.tempering) * (by_scale.max() - by_scale), _MAX_LIFT)
+    lift += [
+        prior.scales[POWERS.index(s.power)] for s in target.scales if len(lift) > 1
+    ] or 0
+    target = replace(target, scale_weights=target.scale_weights + lift)
+    evidence, density = evidence + lift, Density(target)
+    jumps = from_modes(target, density, modes, np.logaddexp.reduce(evidence, axis=1))
+    groups = _start(target, modes, evidence, run, rng)
+    for group in groups:
+        group.jump_to(*jumps)
+
+    def draws() -> Array:
+        return np.array([t.draws(_BURN) for group in groups for t in group.traces])
+
+    def adapt() -> None:
+        rows = draws().reshape(-1, target.offsets[-1])
+        mixtures, shares = from_draws(target, density, rows)
+        for group in groups:
+            group.jump_to(jumps[0] + mixtures, jumps[1] + [3 * s for s in shares])
+
+    def monitor() -> dict[str, Array]:
+        rows = draws()
+        watched = {"the log posterior": rows[..., SCORE]}
+        # A field that nearly never changes has a precise share however it mixes.
+        varies = rows[..., :SCORE].var(axis=(0, 1)) > 0.03
+        watched |= {FIELD_NAMES[k]: rows[..., k] for k in np.flatnonzero(varies)}
+        return watched
+
+    first_round = int(min(16 * run.target_ess, 1e9) / run.n_chains) + 50
+    convergence = run_chains(groups, monitor, run, first_round, adapt)
+    return Posterior(draws(), target, convergence, by_scale)
+
+
+def _start(
+    target: Target,
+    modes: list[Mode],
+    evidence: Array,
+    run: RunLength,
+    rng: np.random.Generator,
+) -> list[Chains]:
+    """Spread the chains over the plausible modes, so that R-hat can see them differ."""
+    n_scales, odds = len(target.scales), np.exp(evidence - evidence.max())
+    total = np.cumsum(odds**0.6)
+    picks = np.searchsorted(total, rng.random(run.n_chains) * total[-1])
+    starts = np.array([modes[pick // n_scales].row for pick in picks])
+    starts[:, SCALE] = picks % n_scales
+    mix = (*_MIX, _RESCALE * (n_scales > 1))
+    shares = odds.sum(axis=0) / odds.sum() + 0.02
+    capacity = 2 * int(max(1600, 5 * min(run.target_ess, 1e6)) / run.n_chains + 8)
+    firsts = range(0, run.n_chains, _GROUP)
+    return [
+        Chains(Density(target), starts[k : k + _GROUP], mix, shares, child, capacity)
+        for k, child in zip(firsts, rng.spawn(len(firsts)), strict=True)
+    ]

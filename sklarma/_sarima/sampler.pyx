@@ -1,0 +1,233 @@
+"""Reversible-jump chains over orders, differences, scales and coefficients.
+
+A few chains step together, so that their proposals are scored in one batch. Each move
+changes a copy of the row and returns the log ratio of the reverse and the forward
+proposal densities; all maps have unit Jacobian.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, M_PI, log, sqrt
+from libc.string cimport memcpy
+from numpy.random cimport bitgen_t
+
+from sklarma._numerics.rng cimport (
+    accept, below, bit_state, exponential, normal, uniform
+)
+from sklarma._mcmc.trace cimport Trace
+from .density cimport Density
+from .vector cimport BATCH, DIFF, SCALE, SCORE, SEASONAL_DIFF
+from .mixture cimport Mixture
+
+cdef enum:
+    MAX_MIXTURES = 6
+
+
+@cython.final
+cdef class Chains:
+    """Up to four chains that start from `starts`. Call `jump_to` before `advance`.
+
+    `mix` has the probabilities of the moves: jump, walk, birth or death, difference,
+    swap and rescale. Scales are proposed by their `scale_shares`.
+    """
+
+    cdef Density density
+    cdef object generator
+    cdef bitgen_t* rng
+    cdef readonly list traces
+    cdef void* trace_pointers[BATCH]
+    cdef double[:, ::1] current, proposed
+    cdef int[::1] places
+    cdef int blocks[4]
+    cdef int n_blocks
+    cdef double mix[6]
+    cdef double unit
+    cdef const double[::1] scale_shares
+    cdef tuple mixtures
+    cdef void* mixture_pointers[MAX_MIXTURES]
+    cdef double[::1] cumulative
+
+    def __init__(self, Density density, starts, mix, scale_shares, generator, capacity):
+        self.density, self.generator = density, generator
+        self.rng = bit_state(generator)
+        self.current, self.proposed = np.array(starts), np.array(starts)
+        density.evaluate(self.current)
+        if not (1 <= len(starts) <= BATCH and len(scale_shares) == density.n_scales):
+            raise ValueError("The starts or the scales do not fit the target.")
+        self.scale_shares = scale_shares / scale_shares.sum()
+        self.mix = np.cumsum(mix) / np.sum(mix)
+        self.places = np.empty(density.width, dtype=np.intc)
+        # About one standard error of a coordinate near zero.
+        self.unit = 0.7 / sqrt(density.dof + 4)
+        for block in range(4):
+            if density.limits[block]:
+                self.blocks[self.n_blocks] = block
+                self.n_blocks += 1
+        self.traces = [Trace(density.width, capacity) for _ in starts]
+        for k, trace in enumerate(self.traces):
+            self.trace_pointers[k] = <void*> trace
+
+    def jump_to(self, mixtures, shares):
+        """Set the mixtures, made for this target, and how often to use each."""
+        cdef Mixture mixture
+        if not 0 < len(mixtures) == len(shares) <= MAX_MIXTURES:
+            raise ValueError("There must be one share for each of a few mixtures.")
+        self.mixtures = tuple(mixtures)
+        for k, mixture in enumerate(self.mixtures):
+            self.mixture_pointers[k] = <void*> mixture
+        total = np.cumsum(shares, dtype=float)
+        self.cumulative = total / total[len(shares) - 1]
+
+    def advance(self, Py_ssize_t n_steps):
+        """Take `n_steps` steps of every chain."""
+        cdef double* rows[BATCH]
+        cdef double ratios[BATCH]
+        cdef double* row
+        cdef double* kept
+        cdef int k, count, chains = self.current.shape[0]
+        cdef size_t size = self.density.width * sizeof(double)
+        cdef Py_ssize_t _
+        if self.mixtures is None:
+            raise ValueError("jump_to has not been called.")
+        with nogil:
+            for _ in range(n_steps):
+                count = 0
+                for k in range(chains):
+                    row = &self.proposed[k, 0]
+                    memcpy(row, &self.current[k, 0], size)
+                    ratios[k] = self.propose(row)
+                    if ratios[k] > -INFINITY:
+                        rows[count] = row
+                        count += 1
+                self.density.score(rows, count)
+                for k in range(chains):
+                    row = &self.current[k, 0]
+                    ratios[k] += self.proposed[k, SCORE] - row[SCORE]
+                    if accept(self.rng, ratios[k]):
+                        memcpy(row, &self.proposed[k, 0], size)
+                    kept = (<Trace> self.trace_pointers[k]).next_row()
+                    if kept:
+                        memcpy(kept, row, size)
+
+    cdef double propose(self, double* row) noexcept nogil:
+        cdef double u = uniform(self.rng)
+        if u < self.mix[0] or self.n_blocks == 0:
+            return self.jump(row, <Mixture> self.pick())
+        if u < self.mix[1]:
+            return self.walk(row, <Mixture> self.pick())
+        if u < self.mix[2]:
+            return self.birth_or_death(row)
+        if u < self.mix[3]:
+            return self.difference(row)
+        if u < self.mix[4]:
+            return self.swap(row)
+        return self.rescale(row)
+
+    cdef void* pick(self) noexcept nogil:
+        cdef double u = uniform(self.rng)
+        cdef int k = 0
+        while u >= self.cumulative[k]:
+            k += 1
+        return self.mixture_pointers[k]
+
+    cdef double jump(self, double* row, Mixture mixture) noexcept nogil:
+        # An independent draw, often with a new scale.
+        cdef double back = mixture.density(row), ratio = 0
+        if back == 0:
+            return -INFINITY
+        mixture.draw(row, self.rng)
+        if self.density.n_scales > 1 and uniform(self.rng) < 0.5:
+            ratio = self.rescale(row)
+        return ratio + log(back / mixture.density(row))
+
+    cdef double walk(self, double* row, Mixture mixture) noexcept nogil:
+        cdef int entry = mixture.find(row), n = mixture.active(row, &self.places[0])
+        cdef double u = uniform(self.rng)
+        if n == 0:
+            return -INFINITY
+        if entry >= 0 and u < 0.7:
+            mixture.shake(row, entry, (2.2 if u < 0.55 else 0.6) / sqrt(n), self.rng)
+        else:
+            n = self.places[below(self.rng, n)]
+            row[n] += 2.5 * self.unit * normal(self.rng)
+        return 0
+
+    cdef double birth_rate(self, int block, int order) noexcept nogil:
+        if order == 0 or order == self.density.limits[block]:
+            return order == 0
+        # A second seasonal lag is rare, and slows the whole batch.
+        return 0.5 if block < 2 else 0.2
+
+    cdef double birth_or_death(self, double* row) noexcept nogil:
+        # At the end of a block, where a zero changes nothing; births are Cauchy.
+        cdef int block = self.blocks[below(self.rng, self.n_blocks)]
+        cdef int order = <int> row[block]
+        cdef bint birth = uniform(self.rng) < self.birth_rate(block, order)
+        order -= not birth
+        cdef double* x = row + self.density.offsets[block] + order
+        if birth:
+            x[0] = self.unit * normal(self.rng) / normal(self.rng)
+        cdef double ratio = log(
+            (1 - self.birth_rate(block, order + 1)) / self.birth_rate(block, order)
+            * M_PI * (self.unit + x[0] * x[0] / self.unit)
+        )
+        row[block] = order + birth
+        if not birth:
+            x[0] = 0
+        return ratio if birth else -ratio
+
+    cdef double difference(self, double* row) noexcept nogil:
+        # Trade a difference for an AR root near 1, or cancel it with such an MA root.
+        # That root puts a value near 1 in front of the block's partial
+        # autocorrelations, and negates the others.
+        cdef int i, block = self.blocks[below(self.rng, self.n_blocks)]
+        cdef int order = <int> row[block], field = DIFF if block < 2 else SEASONAL_DIFF
+        cdef bint insert = uniform(self.rng) < 0.5
+        cdef double* x = row + self.density.offsets[block]
+        cdef double gap, width = self.unit * (2 if block < 2 else 4)
+        row[block] += 1 if insert else -1
+        row[field] += 1 if insert == block % 2 else -1
+        if not (
+            0 <= row[block] <= self.density.limits[block]
+            and 0 <= row[field] <= (2 if block < 2 else 1)
+        ):
+            return -INFINITY
+        if insert:
+            gap = width * sqrt(2 * exponential(self.rng))
+            for i in range(order, 0, -1):
+                x[i] = -x[i - 1]
+            x[0] = 1 - gap
+        else:
+            gap = 1 - x[0]
+            for i in range(order - 1):
+                x[i] = -x[i + 1]
+            x[order - 1] = 0
+        # The gap has Rayleigh's density.
+        gap = log(gap / (width * width)) - 0.5 * (gap / width) ** 2
+        return -gap if insert else gap
+
+    cdef double swap(self, double* row) noexcept nogil:
+        # Move a last coefficient between AR and MA, which a small one hardly notices.
+        cdef int source = self.blocks[below(self.rng, self.n_blocks)]
+        if row[source] == 0:
+            source ^= 1
+        cdef int other = source ^ 1
+        if row[source] == 0 or row[other] == self.density.limits[other]:
+            return -INFINITY
+        # A block is picked twice as often while its partner is empty.
+        cdef double ratio = (1.0 + (row[source] == 1)) / (1.0 + (row[other] == 0))
+        cdef double* x = row + self.density.offsets[source] + <int> row[source] - 1
+        row[self.density.offsets[other] + <int> row[other]], x[0] = -x[0], 0
+        row[source] -= 1
+        row[other] += 1
+        return log(ratio)
+
+    cdef double rescale(self, double* row) noexcept nogil:
+        cdef int old = <int> row[SCALE], new = 0
+        cdef double left = uniform(self.rng) - self.scale_shares[0]
+        while left >= 0 and new + 1 < self.density.n_scales:
+            new += 1
+            left -= self.scale_shares[new]
+        row[SCALE] = new
+        return log(self.scale_shares[old] / self.scale_shares[new])

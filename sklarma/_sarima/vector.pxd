@@ -1,0 +1,19 @@
+# A model is a row of doubles: the fields below, then the coordinates x of its four
+# blocks (AR, MA, seasonal AR, seasonal MA), each block at a fixed offset and padded
+# with zeros. vector.py is the Python side of this.
+
+cdef enum:
+    # Fields 0 to 3 are the orders of the blocks.
+    DIFF = 4
+    SEASONAL_DIFF = 5
+    SCALE = 6
+    SCORE = 7
+    FIELDS = 8
+    # Models that are scored at once.
+    BATCH = 4
+
+
+cdef inline double to_pacf(double x) noexcept nogil:
+    # Flat at x = 1 and -1, so that a posterior piled against the unit circle has a
+    # mode inside, and is roughly normal in x.
+    return x * (1.5 - 0.5 * x * x)

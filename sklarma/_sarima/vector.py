@@ -1,0 +1,33 @@
+"""Models as rows of numbers, as the kernels hold them (see ``vector.pxd``)."""
+
+import numpy as np
+
+from sklarma._numerics.polynomials import pacf_to_ar
+from sklarma._utils.types import Array
+
+DIFF, SEASONAL_DIFF, SCALE, SCORE, FIELDS = range(4, 9)
+
+
+def to_pacf(x: Array) -> Array:
+    """Return the partial autocorrelations at coordinates ``x``."""
+    return x * (1.5 - 0.5 * x * x)
+
+
+def from_pacf(pacf: Array) -> Array:
+    """Invert `to_pacf`."""
+    return 2 * np.sin(np.arcsin(pacf) / 3)
+
+
+def block_offsets(limits: tuple[int, ...]) -> list[int]:
+    """Return where each block starts in a row, and last the width of a row."""
+    return [FIELDS + sum(limits[:block]) for block in range(5)]
+
+
+def coefficients(rows: Array, limits: tuple[int, ...]) -> list[Array]:
+    """Return the four blocks of coefficients in statsmodels' signs, zero-padded."""
+    orders = rows[:, :4].max(axis=0).astype(int)
+    starts = block_offsets(limits)
+    return [
+        (-1) ** block * pacf_to_ar(to_pacf(rows[:, start : start + order]))
+        for block, (start, order) in enumerate(zip(starts, orders, strict=False))
+    ]

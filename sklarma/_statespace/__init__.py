@@ -1,0 +1,1 @@
+"""The Kalman filter, and seasonal ARIMA models at given parameters."""

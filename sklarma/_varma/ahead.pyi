@@ -1,7 +1,0 @@
-from .._core.records import Array
-from .filters import Filters
-
-class Ahead(Filters):
-    def project(
-        self, f: int, X: Array, damping: float, keep_loadings: bool
-    ) -> tuple[Array, Array, Array, Array, Array, int]: ...
