@@ -1,6 +1,6 @@
 cimport cython
 
-from .likelihood cimport Grams
+from .likelihood cimport CrossProducts
 
 cdef enum:
     MAX_LEVELS = 8
@@ -8,7 +8,7 @@ cdef enum:
 
 @cython.final
 cdef class Density:
-    cdef Grams grams
+    cdef CrossProducts products
     cdef const double[::1] model_prior, scale_weights
     cdef const double[:, :, :, :, :, ::1] pacf_prior
     cdef const double[:, :, :, ::1] levels
@@ -22,10 +22,10 @@ cdef class Density:
     cdef double squares[MAX_LEVELS]
     cdef double shares[MAX_LEVELS]
 
-    cdef Py_ssize_t key(self, const double* row) noexcept nogil
-    cdef int active(self, const double* row, int* places) noexcept nogil
-    cdef double log_prior(self, const double* row) noexcept nogil
-    cdef void score(self, double** rows, int count) noexcept nogil
-    cdef double marginal(self, const double* row, int slot) noexcept nogil
+    cdef Py_ssize_t key(self, const double* point) noexcept nogil
+    cdef int active(self, const double* point, int* places) noexcept nogil
+    cdef double log_prior(self, const double* point) noexcept nogil
+    cdef void score(self, double** points, int count) noexcept nogil
+    cdef double marginal(self, const double* point, int slot) noexcept nogil
     cdef double regress(self, int slot, double precision, double* share) noexcept nogil
-    cdef int check(self, const double[:, ::1] rows) except -1
+    cdef int check(self, const double[:, ::1] points) except -1

@@ -1,9 +1,17 @@
 """The posterior density of a model, with its linear parameters integrated out.
 
-Every model is scored on the rows after the head, given the head. The noise variance
-has Jeffreys' prior and the regression coefficients a flat one. The constant has a
-mixture of normal priors ("levels"), each with a precision relative to the noise's: 0
-is flat, and infinity means that there is no constant.
+The differenced series is z = c + X b + u, where u is an ARMA process with covariance
+sigma^2 V. The prior of sigma^2 is Jeffreys', that of b is flat, and that of c is a
+mixture of normal laws ("levels") with weights w_k and variances sigma^2 / tau_k:
+tau = 0 is flat, and infinity means no constant. Every model is scored on the rows after
+the head, given the head, so that models with different differences compare:
+
+    p(z | model) ~ sum_k w_k (|V| |A_k| / (|V_h| a_k))^(-1/2) (S_k - H_k)^(-dof / 2)
+
+A_k is (1, X)' V^-1 (1, X) with tau_k added to its first entry, and S_k the least
+penalised sum of squares. V_h, a_k and H_k are V, that first entry and the sum of
+squares for the head alone. This is the conjugate linear model (Zellner, "An
+Introduction to Bayesian Inference in Econometrics", 1971, chapter 3).
 """
 
 import numpy as np
@@ -13,13 +21,17 @@ from libc.math cimport INFINITY, fabs, log, pow, sqrt
 
 from .vector cimport BATCH, DIFF, SCALE, SCORE, SEASONAL_DIFF
 
+# Below these shares of a column's sum of squares, what is left of the series, or of a
+# regressor, is rounding error.
+cdef double ROUNDING = 1e-14, COLLINEAR = 1e-12
+
 
 @cython.final
 cdef class Density:
     """The posterior of a `Target`, with the work space of one thread."""
 
     def __init__(self, target, bint portable=False):
-        self.grams = Grams(target, portable)
+        self.products = CrossProducts(target, portable)
         self.model_prior = target.model_prior.ravel()
         self.pacf_prior, self.levels = target.pacf_prior, target.levels
         self.scale_weights, self.dof = target.scale_weights, target.dof
@@ -34,34 +46,34 @@ cdef class Density:
             and self.scale_weights.shape[0] == self.n_scales
         ):
             raise ValueError("The target's priors do not fit together.")
-        self.factor = np.zeros((self.grams.columns, self.grams.columns))
-        self.beta = np.zeros(self.grams.columns)
+        self.factor = np.zeros((self.products.columns, self.products.columns))
+        self.beta = np.zeros(self.products.columns)
 
-    cdef Py_ssize_t key(self, const double* row) noexcept nogil:
-        # The place of the row's orders in `model_prior`.
-        cdef Py_ssize_t block, key = <int> (2 * row[DIFF] + row[SEASONAL_DIFF])
+    cdef Py_ssize_t key(self, const double* point) noexcept nogil:
+        # The place of the point's orders in `model_prior`.
+        cdef Py_ssize_t block, key = <int> (2 * point[DIFF] + point[SEASONAL_DIFF])
         for block in range(4):
-            key = key * (self.limits[block] + 1) + <int> row[block]
+            key = key * (self.limits[block] + 1) + <int> point[block]
         return key
 
-    cdef int active(self, const double* row, int* places) noexcept nogil:
-        # List where the row's coordinates are; return how many it has.
+    cdef int active(self, const double* point, int* places) noexcept nogil:
+        # List where the point's coordinates are; return how many it has.
         cdef int block, i, count = 0
         for block in range(4):
-            for i in range(<int> row[block]):
+            for i in range(<int> point[block]):
                 places[count] = self.offsets[block] + i
                 count += 1
         return count
 
-    cdef double log_prior(self, const double* row) noexcept nogil:
+    cdef double log_prior(self, const double* point) noexcept nogil:
         cdef int block, i, cell, cells = self.pacf_prior.shape[5] - 1
-        cdef int d = <int> row[DIFF], seasonal_d = <int> row[SEASONAL_DIFF], mixed
-        cdef double x, place, slopes = 1, total = self.model_prior[self.key(row)]
+        cdef int d = <int> point[DIFF], seasonal_d = <int> point[SEASONAL_DIFF], mixed
+        cdef double x, place, slopes = 1, total = self.model_prior[self.key(point)]
         cdef const double* table
         for block in range(4):
-            mixed = row[block ^ 1] > 0
-            for i in range(<int> row[block]):
-                x = row[self.offsets[block] + i]
+            mixed = point[block ^ 1] > 0
+            for i in range(<int> point[block]):
+                x = point[self.offsets[block] + i]
                 if not fabs(x) < 1:
                     return -INFINITY
                 table = &self.pacf_prior[d, seasonal_d, mixed, block, <int> (i > 0), 0]
@@ -69,28 +81,28 @@ cdef class Density:
                 cell = min(<int> place, cells - 1)
                 total += table[cell] + (place - cell) * (table[cell + 1] - table[cell])
                 slopes *= 1.5 * (1 - x * x)
-        return total + log(slopes) + self.scale_weights[<int> row[SCALE]]
+        return total + log(slopes) + self.scale_weights[<int> point[SCALE]]
 
-    cdef void score(self, double** rows, int count) noexcept nogil:
-        # Set the SCORE of up to BATCH rows to their log posterior density.
+    cdef void score(self, double** points, int count) noexcept nogil:
+        # Set the SCORE of up to BATCH points to their log posterior density.
         cdef double* valid[BATCH]
         cdef int k, size = 0
         cdef double value
         for k in range(count):
-            rows[k][SCORE] = self.log_prior(rows[k])
-            if rows[k][SCORE] > -INFINITY and not self.prior_only:
-                valid[size] = rows[k]
+            points[k][SCORE] = self.log_prior(points[k])
+            if points[k][SCORE] > -INFINITY and not self.prior_only:
+                valid[size] = points[k]
                 size += 1
-        self.grams.compute(valid, size)
+        self.products.compute(valid, size)
         for k in range(size):
             value = valid[k][SCORE] + self.marginal(valid[k], k)
             valid[k][SCORE] = value if value < INFINITY else -INFINITY
 
-    cdef double marginal(self, const double* row, int slot) noexcept nogil:
+    cdef double marginal(self, const double* point, int slot) noexcept nogil:
         # The log likelihood up to a constant. Leaves the levels' posterior in `shares`.
         cdef int k, count = self.levels.shape[3]
         cdef const double* weights = &self.levels[
-            <int> row[DIFF], <int> row[SEASONAL_DIFF], 0, 0
+            <int> point[DIFF], <int> point[SEASONAL_DIFF], 0, 0
         ]
         cdef const double* precisions = weights + count
         cdef double least = INFINITY, total = 0
@@ -105,30 +117,30 @@ cdef class Density:
             total += self.shares[k]
         for k in range(count):
             self.shares[k] /= total
-        return log(total) - 0.5 * (self.dof * log(least) + self.grams.log_det[slot])
+        return log(total) - 0.5 * (self.dof * log(least) + self.products.log_det[slot])
 
     cdef double regress(self, int slot, double precision, double* share) noexcept nogil:
         # The sum of squares after the head at one level; multiplies `share` by the
         # determinants. Leaves Cholesky's `factor`, and (0, -beta, 1) in `beta`.
-        cdef int i, j, k, n = self.grams.columns, last = n - 1
-        cdef const double* every = &self.grams.sums[slot, 0, 0, 0]
+        cdef int i, j, k, n = self.products.columns, last = n - 1
+        cdef const double* every = &self.products.sums[slot, 0, 0, 0]
         cdef const double* head = every + n * n
         cdef double* factor = &self.factor[0, 0]
         cdef double* beta = &self.beta[0]
-        cdef double spread = 1 / (every[0] + precision)
-        cdef double head_spread = 1 / (head[0] + precision)
-        cdef double value = 0, cross = 0, floor = 1e-14 * every[n * n - 1] + 1e-22
+        cdef double var = 1 / (every[0] + precision)
+        cdef double head_var = 1 / (head[0] + precision)
+        cdef double value = 0, cross = 0, floor = ROUNDING * every[n * n - 1] + 1e-22
         if precision < INFINITY:
-            share[0] *= sqrt(spread / head_spread)
+            share[0] *= sqrt(var / head_var)
         for i in range(1, n):
             for j in range(1, i + 1):
-                value = every[i * n + j] - every[i * n] * every[j * n] * spread
+                value = every[i * n + j] - every[i * n] * every[j * n] * var
                 for k in range(1, j):
                     value -= factor[i * n + k] * factor[j * n + k]
                 if j < i:
                     factor[i * n + j] = value / factor[j * n + j]
                 elif i < last:
-                    value = max(value, 1e-12 * every[i * n + i] + 1e-20)
+                    value = max(value, COLLINEAR * every[i * n + i] + 1e-20)
                     factor[i * n + i] = sqrt(value)
                     share[0] /= factor[i * n + i]
         beta[last] = 1
@@ -142,46 +154,46 @@ cdef class Density:
             value -= beta[i] * beta[i] * head[i * n + i]
             for j in range(1, i):
                 value -= 2 * beta[i] * beta[j] * head[i * n + j]
-        return max(value + cross * cross * head_spread, floor, self.least_squares)
+        return max(value + cross * cross * head_var, floor, self.least_squares)
 
-    cdef int check(self, const double[:, ::1] rows) except -1:
+    cdef int check(self, const double[:, ::1] points) except -1:
         cdef Py_ssize_t k, block
-        cdef bint fits = rows.shape[1] == self.width
-        for k in range(rows.shape[0] if fits else 0):
+        cdef bint fits = points.shape[1] == self.width
+        for k in range(points.shape[0] if fits else 0):
             for block in range(4):
-                fits &= 0 <= rows[k, block] <= self.limits[block]
-            fits &= 0 <= rows[k, DIFF] <= 2 and 0 <= rows[k, SEASONAL_DIFF] <= 1
-            fits &= 0 <= rows[k, SCALE] < self.n_scales
+                fits &= 0 <= points[k, block] <= self.limits[block]
+            fits &= 0 <= points[k, DIFF] <= 2 and 0 <= points[k, SEASONAL_DIFF] <= 1
+            fits &= 0 <= points[k, SCALE] < self.n_scales
         if not fits:
-            raise ValueError("A row is not a model of this target.")
+            raise ValueError("A point is not a model of this target.")
         return 0
 
-    def evaluate(self, double[:, ::1] rows):
-        """Set the SCORE of each row to its log posterior density, up to a constant."""
+    def evaluate(self, double[:, ::1] points):
+        """Set the SCORE of each point to its unnormalised log posterior density."""
         cdef double* batch[BATCH]
-        cdef Py_ssize_t k, count = rows.shape[0]
-        self.check(rows)
+        cdef Py_ssize_t k, count = points.shape[0]
+        self.check(points)
         with nogil:
             for k in range(count):
-                batch[k % BATCH] = &rows[k, 0]
+                batch[k % BATCH] = &points[k, 0]
                 if k % BATCH == BATCH - 1 or k == count - 1:
                     self.score(batch, k % BATCH + 1)
 
-    def linear(self, double[:, ::1] rows, const double[:, ::1] noise):
-        """Draw the linear parameters of each row, whose SCORE must be finite.
+    def linear(self, double[:, ::1] points, const double[:, ::1] noise):
+        """Draw the linear parameters of each point, whose SCORE must be finite.
 
         A row of `noise` has a standard normal number for the constant and for each
         regressor, a chi-square number, and a uniform number that picks the level. A
         row of the result has the constant, the coefficients, the noise's standard
         deviation, and the level's precision.
         """
-        cdef int i, j, level, slot, n = self.grams.columns
-        cdef Py_ssize_t k, count = rows.shape[0]
+        cdef int i, j, level, slot, n = self.products.columns
+        cdef Py_ssize_t k, count = points.shape[0]
         cdef double* batch[BATCH]
         cdef double left, sigma, precision, total, unused = 1
-        self.check(rows)
+        self.check(points)
         if noise.shape[0] != count or noise.shape[1] != n + 1:
-            raise ValueError("noise does not match rows.")
+            raise ValueError("noise does not match points.")
         cdef double[:, ::1] out = np.zeros((count, n + 1))
         cdef const double* levels
         with nogil:
@@ -189,11 +201,11 @@ cdef class Density:
                 slot = k % BATCH
                 if slot == 0:
                     for i in range(min(<int> BATCH, count - k)):
-                        batch[i] = &rows[k + i, 0]
-                    self.grams.compute(batch, min(<int> BATCH, count - k))
-                self.marginal(&rows[k, 0], slot)
+                        batch[i] = &points[k + i, 0]
+                    self.products.compute(batch, min(<int> BATCH, count - k))
+                self.marginal(&points[k, 0], slot)
                 levels = &self.levels[
-                    <int> rows[k, DIFF], <int> rows[k, SEASONAL_DIFF], 1, 0
+                    <int> points[k, DIFF], <int> points[k, SEASONAL_DIFF], 1, 0
                 ]
                 left, level = noise[k, n], 0
                 for i in range(self.levels.shape[3]):
@@ -203,13 +215,13 @@ cdef class Density:
                 out[k, n] = levels[level]
                 total = self.regress(slot, levels[level], &unused)
                 out[k, n - 1] = sigma = sqrt(total / noise[k, n - 1])
-                total = self.grams.sums[slot, 0, n - 1, 0]
+                total = self.products.sums[slot, 0, n - 1, 0]
                 for i in range(n - 2, 0, -1):
                     left = self.factor[n - 1, i] + sigma * noise[k, i]
                     for j in range(i + 1, n - 1):
                         left -= self.factor[j, i] * out[k, j]
                     out[k, i] = left / self.factor[i, i]
-                    total -= out[k, i] * self.grams.sums[slot, 0, i, 0]
-                precision = self.grams.sums[slot, 0, 0, 0] + levels[level]
+                    total -= out[k, i] * self.products.sums[slot, 0, i, 0]
+                precision = self.products.sums[slot, 0, 0, 0] + levels[level]
                 out[k, 0] = total / precision + sigma * noise[k, 0] / sqrt(precision)
         return np.asarray(out)

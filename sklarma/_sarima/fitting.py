@@ -18,10 +18,10 @@ from sklarma._utils.types import Array
 
 from .density import Density
 from .forecaster import sarima_fit
-from .posterior import FIELD_NAMES, Posterior, sample_posterior
+from .posterior import HEADER_NAMES, Posterior, sample_posterior
 from .prior import Prior
 from .target import Space, Target, make_target
-from .vector import DIFF, FIELDS, SCALE, SCORE, SEASONAL_DIFF, coefficients
+from .vector import DIFF, HEADER, SCALE, SCORE, SEASONAL_DIFF, coefficients
 
 # Models that a forecast averages over, and draws behind the coefficients' intervals.
 N_FORECAST_DRAWS = 160
@@ -38,17 +38,17 @@ def fit_posterior(
     """Sample the models in ``space``; the order in the result is ``(p, d, q)``."""
     target = make_target(data, space, prior)
     posterior = sample_posterior(target, run, rng, prior)
-    target, rows = posterior.target, posterior.rows.reshape(-1, target.offsets[-1])
-    orders = OrderTable.from_draws(rows[:, [0, DIFF, 1]].astype(int))
+    target, points = posterior.target, posterior.points.reshape(-1, target.offsets[-1])
+    orders = OrderTable.from_draws(points[:, [0, DIFF, 1]].astype(int))
     workers = target.workers(run.n_jobs)
     with threads(workers, workers) as mapper:
-        model, params = _likeliest(posterior, rows, orders.best, data, rng, mapper)
-        few = _evenly(rows, N_FORECAST_DRAWS)
+        model, params = _likeliest(posterior, points, orders.best, data, rng, mapper)
+        few = _evenly(points, N_FORECAST_DRAWS)
         predictor = _predictor(target, few, data, rng, mapper)
     fit = sarima_fit(model, data)
-    shares = np.bincount(rows[:, SCALE].astype(int), minlength=len(target.scales))
+    shares = np.bincount(points[:, SCALE].astype(int), minlength=len(target.scales))
     powers = {
-        s.power: k / len(rows) for s, k in zip(target.scales, shares, strict=True)
+        s.power: k / len(points) for s, k in zip(target.scales, shares, strict=True)
     }
     return replace(
         fit,
@@ -63,21 +63,21 @@ def fit_posterior(
     )
 
 
-def _evenly(rows: Array, count: int) -> Array:
-    """Pick rows evenly from those sorted by model, which keeps each model's share."""
-    order = np.lexsort(rows[:, :SCORE].T)
-    return rows[order[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]]
+def _evenly(points: Array, count: int) -> Array:
+    """Pick points evenly from those sorted by model, which keeps each model's share."""
+    order = np.lexsort(points[:, :SCORE].T)
+    return points[order[(2 * np.arange(count) + 1) * len(points) // (2 * count)]]
 
 
 def _linear_draws(
-    target: Target, rows: Array, rng: np.random.Generator | None, mapper: Mapper = map
+    target: Target, points: Array, rng: np.random.Generator | None, mapper: Mapper = map
 ) -> Array:
     """Draw rows of (constant, coefficients, sigma, level's precision), standardised.
 
     Without ``rng``, return the centre of each law. Otherwise every input is
     stratified, so that little sampling noise reaches the forecast.
     """
-    count, k = len(rows), target.pilot.shape[1]
+    count, k = len(points), target.pilot.shape[1]
     if rng is None:
         noise = np.tile(np.r_[np.zeros(k + 1), target.dof, 0.5], (count, 1))
     else:
@@ -91,32 +91,32 @@ def _linear_draws(
 
     def draw(first: int) -> Array:
         part = slice(first, first + size)
-        return Density(target).linear(rows[part], own[part])
+        return Density(target).linear(points[part], own[part])
 
     drawn = np.vstack(list(mapper(draw, range(0, count, size))))
     if target.pilot_factor is not None:
         beta = noise[:, 1 : k + 1] @ target.pilot_factor.T
         drawn = np.column_stack([drawn[:, 0], beta, drawn[:, 1:]])
-    drawn[:, 1 : k + 1] += target.pilot[rows[:, SCALE].astype(int)]
+    drawn[:, 1 : k + 1] += target.pilot[points[:, SCALE].astype(int)]
     return drawn
 
 
 def _predictor(
-    target: Target, rows: Array, data: Data, rng: np.random.Generator, mapper: Mapper
+    target: Target, points: Array, data: Data, rng: np.random.Generator, mapper: Mapper
 ) -> LinearPredictor:
-    """Return the mixture of the models in ``rows``, at the end of the data."""
-    drawn = _linear_draws(target, rows, rng, mapper)
-    differences, n_x = rows[:, [DIFF, SEASONAL_DIFF]], data.X.shape[1]
+    """Return the mixture of the models in ``points``, at the end of the data."""
+    drawn = _linear_draws(target, points, rng, mapper)
+    differences, n_x = points[:, [DIFF, SEASONAL_DIFF]], data.X.shape[1]
     center = target.x_scaling.center
     beta = drawn[:, 1:-2] / target.x_scaling.scale
     line = trend_line(drawn[:, 0], differences, target.period)
     line[:, 0] -= beta[:, n_x:] @ center[n_x:]
     beta = np.hstack([line, beta])
     # Banks are filtered apart, so a long series gets several for each scale.
-    banks, shares = [], np.arange(len(rows)) % (4 if len(data.y) > 10_000 else 1)
+    banks, shares = [], np.arange(len(points)) % (4 if len(data.y) > 10_000 else 1)
     for (k, scale), share in product(enumerate(target.scales), np.unique(shares)):
-        if (mine := (rows[:, SCALE] == k) & (shares == share)).any():
-            blocks = coefficients(rows[mine], target.limits)
+        if (mine := (points[:, SCALE] == k) & (shares == share)).any():
+            blocks = coefficients(points[mine], target.limits)
             linear = beta[mine], drawn[mine, -2]
             banks.append(
                 Bank.of(scale, blocks, differences[mine], target.period, *linear)
@@ -127,7 +127,7 @@ def _predictor(
 
 def _likeliest(
     posterior: Posterior,
-    rows: Array,
+    points: Array,
     order: tuple[int, ...],
     data: Data,
     rng: np.random.Generator,
@@ -135,26 +135,26 @@ def _likeliest(
 ) -> tuple[Sarima, Estimates]:
     """Describe the most probable seasonal order and scale that go with ``order``."""
     target, seasonal = posterior.target, [2, SEASONAL_DIFF, 3]
-    rows = rows[(rows[:, [0, DIFF, 1]] == order).all(axis=1)]
-    best = OrderTable.from_draws(rows[:, seasonal].astype(int)).best
-    rows = rows[(rows[:, seasonal] == best).all(axis=1)]
+    points = points[(points[:, [0, DIFF, 1]] == order).all(axis=1)]
+    best = OrderTable.from_draws(points[:, seasonal].astype(int)).best
+    points = points[(points[:, seasonal] == best).all(axis=1)]
     # Coefficients are easiest to read on the first scale: leave it only for a reason.
     evidence = posterior.scale_evidence + 3 * (np.arange(len(target.scales)) == 0)
-    counts = np.bincount(rows[:, SCALE].astype(int), minlength=len(evidence))
+    counts = np.bincount(points[:, SCALE].astype(int), minlength=len(evidence))
     evidence[counts < counts.max() / 8] = -np.inf
-    rows = rows[rows[:, SCALE] == np.argmax(evidence)]
+    points = points[points[:, SCALE] == np.argmax(evidence)]
 
-    middle = rows[[np.argmax(rows[:, SCORE])]]
+    middle = points[[np.argmax(points[:, SCORE])]]
     trial = middle.copy()
-    trial[0, FIELDS:] = rows[:, FIELDS:].mean(axis=0)
+    trial[0, HEADER:] = points[:, HEADER:].mean(axis=0)
     Density(target).evaluate(trial)
     # Between two peaks, or inside a curved ridge, the mean is a poor model.
-    if trial[0, SCORE] >= np.median(rows[:, SCORE]):
+    if trial[0, SCORE] >= np.median(points[:, SCORE]):
         middle = trial
     center = _linear_draws(target, middle, None)
-    rows = _evenly(rows, _N_REPORT_DRAWS)
+    points = _evenly(points, _N_REPORT_DRAWS)
     values = _in_user_units(target, middle, center)[0]
-    draws = _in_user_units(target, rows, _linear_draws(target, rows, rng, mapper))
+    draws = _in_user_units(target, points, _linear_draws(target, points, rng, mapper))
 
     sizes = [1, target.pilot.shape[1], *middle[0, :4].astype(int)]
     const, beta, ar, ma, sar, sma, sigma2 = np.split(values, np.cumsum(sizes))
@@ -176,27 +176,29 @@ def _likeliest(
     return model, Estimates.from_draws(model.names(data.x_names), draws, model.values)
 
 
-def _in_user_units(target: Target, rows: Array, drawn: Array) -> Array:
-    """Return all parameters of rows that share one order and scale."""
-    units = target.scales[int(rows[0, SCALE])].reported()
+def _in_user_units(target: Target, points: Array, drawn: Array) -> Array:
+    """Return all parameters of points that share one order and scale."""
+    units = target.scales[int(points[0, SCALE])].reported()
     beta = drawn[:, 1:-2] * (units.scale / target.x_scaling.scale)
     const = drawn[:, 0] * units.scale
-    if not rows[0, DIFF] + rows[0, SEASONAL_DIFF]:
+    if not points[0, DIFF] + points[0, SEASONAL_DIFF]:
         const += units.center - beta @ target.x_scaling.center
     sigma2 = (drawn[:, -2] * units.scale) ** 2
-    return np.column_stack([const, beta, *coefficients(rows, target.limits), sigma2])
+    return np.column_stack([const, beta, *coefficients(points, target.limits), sigma2])
 
 
 def _named_draws(posterior: Posterior) -> dict[str, Array]:
     target = posterior.target
-    chains, length, width = posterior.rows.shape
-    rows = posterior.rows[:, :: -(-chains * length // _N_KEPT_DRAWS)].reshape(-1, width)
-    fields = (0, DIFF, 1, 2, SEASONAL_DIFF, 3)[: 6 if target.period > 1 else 3]
-    draws = {FIELD_NAMES[k]: rows[:, k].astype(np.int16) for k in fields}
+    chains, length, width = posterior.points.shape
+    points = posterior.points[:, :: -(-chains * length // _N_KEPT_DRAWS)].reshape(
+        -1, width
+    )
+    entries = (0, DIFF, 1, 2, SEASONAL_DIFF, 3)[: 6 if target.period > 1 else 3]
+    draws = {HEADER_NAMES[k]: points[:, k].astype(np.int16) for k in entries}
     if len(target.scales) > 1:
         powers = np.array([scale.power for scale in target.scales], dtype=np.float32)
-        draws["box_cox"] = powers[rows[:, SCALE].astype(int)]
-    blocks = coefficients(rows, target.limits)
+        draws["box_cox"] = powers[points[:, SCALE].astype(int)]
+    blocks = coefficients(points, target.limits)
     names = coefficient_names([block.shape[1] for block in blocks], target.period)
     draws |= zip(names, np.hstack(blocks).T.astype(np.float32, order="C"), strict=True)
     return {name: values.reshape(chains, -1) for name, values in draws.items()}

@@ -14,12 +14,12 @@ cdef double HALF_LOG_2PI = 0.9189385332046727
 
 
 @cython.final
-cdef class Climber:
+cdef class ModeFinder:
     """BFGS on a `Density`, with all differences and line searches in batches."""
 
     cdef Density density
     cdef double[:, ::1] trials, inverse, vectors
-    cdef double[::1] row, values
+    cdef double[::1] point, values
     cdef int[::1] places
     cdef int size, queued, filled
     cdef double gain
@@ -34,22 +34,22 @@ cdef class Climber:
         self.places = np.empty(width, dtype=np.intc)
 
     cdef double* trial(self) noexcept nogil:
-        # A copy of the row to change. Its score comes next in `values` after `flush`.
+        # A copy of the point to change. Its score comes next in `values` after `flush`.
         if self.queued == BATCH:
             self.flush()
         self.queued += 1
         return <double*> memcpy(
-            &self.trials[self.queued - 1, 0], &self.row[0], self.density.width * 8
+            &self.trials[self.queued - 1, 0], &self.point[0], self.density.width * 8
         )
 
     cdef void flush(self) noexcept nogil:
-        cdef double* rows[BATCH]
+        cdef double* points[BATCH]
         cdef int k
         for k in range(self.queued):
-            rows[k] = &self.trials[k, 0]
-        self.density.score(rows, self.queued)
+            points[k] = &self.trials[k, 0]
+        self.density.score(points, self.queued)
         for k in range(self.queued):
-            self.values[self.filled + k] = rows[k][SCORE]
+            self.values[self.filled + k] = points[k][SCORE]
         self.filled += self.queued
         self.queued = 0
 
@@ -57,11 +57,11 @@ cdef class Climber:
         cdef int i
         self.filled = 0
         for i in range(self.size):
-            out[i] = -1e-6 if self.row[self.places[i]] > 0 else 1e-6
+            out[i] = -1e-6 if self.point[self.places[i]] > 0 else 1e-6
             self.trial()[self.places[i]] += out[i]
         self.flush()
         for i in range(self.size):
-            out[i] = (self.values[i] - self.row[SCORE]) / out[i]
+            out[i] = (self.values[i] - self.point[SCORE]) / out[i]
 
     cdef double line_search(self, const double* direction) noexcept nogil:
         # Move along `direction` if that gains; return how far.
@@ -79,9 +79,9 @@ cdef class Climber:
             for k in range(BATCH):
                 if self.values[k] > self.values[best]:
                     best = k
-            if self.values[best] > self.row[SCORE]:
-                self.gain = self.values[best] - self.row[SCORE]
-                memcpy(&self.row[0], &self.trials[best, 0], self.density.width * 8)
+            if self.values[best] > self.point[SCORE]:
+                self.gain = self.values[best] - self.point[SCORE]
+                memcpy(&self.point[0], &self.trials[best, 0], self.density.width * 8)
                 return lengths[best]
             for k in range(BATCH):
                 lengths[k] *= 0.025
@@ -135,7 +135,7 @@ cdef class Climber:
         self.filled = 0
         for i in range(n):
             h[i] = 0.15 * min(
-                1 / sqrt(self.density.dof), 1 - fabs(self.row[self.places[i]])
+                1 / sqrt(self.density.dof), 1 - fabs(self.point[self.places[i]])
             )
             for j in range(i, -1, -1):
                 for sign in range(-1, 2, 2):
@@ -146,7 +146,7 @@ cdef class Climber:
         for i in range(n):
             for j in range(i, -1, -1):
                 self.inverse[i, j] = (
-                    2 * self.row[SCORE] - self.values[k] - self.values[k + 1]
+                    2 * self.point[SCORE] - self.values[k] - self.values[k + 1]
                 )
                 if j < i:
                     self.inverse[i, j] -= self.inverse[i, i] + self.inverse[j, j]
@@ -173,8 +173,8 @@ cdef class Climber:
             ridge *= 2.5
         return INFINITY
 
-    def climb(self, double[::1] row):
-        """Move `row` to the nearest mode.
+    def maximise(self, double[::1] point):
+        """Move `point` to the nearest mode.
 
         Returns Laplace's estimate of the log evidence, which is minus infinity on
         failure, and the lower Cholesky factor of the precision.
@@ -184,13 +184,13 @@ cdef class Climber:
         cdef double log_det, dof = self.density.dof
         # Python sees Ctrl-C between these slices.
         cdef int slice_size = 100 if dof < 2000 else 1
-        self.density.check(np.asarray(row)[None])
-        self.row, self.size = row, self.density.active(&row[0], &self.places[0])
+        self.density.check(np.asarray(point)[None])
+        self.point, self.size = point, self.density.active(&point[0], &self.places[0])
         cdef double[:, ::1] factor = np.zeros((self.size, self.size))
-        cdef double* pointer = &row[0]
+        cdef double* pointer = &point[0]
         with nogil:
             self.density.score(&pointer, 1)
-            going = row[SCORE] > -INFINITY
+            going = point[SCORE] > -INFINITY
             if going:
                 self.gradient(&self.vectors[0, 0])
             self.gain = 0
@@ -203,9 +203,9 @@ cdef class Climber:
                 for _ in range(slice_size):
                     going = going and self.iterate()
             done += slice_size
-        if not row[SCORE] > -INFINITY:
+        if not point[SCORE] > -INFINITY:
             return -INFINITY, np.asarray(factor)
         with nogil:
             self.curvature()
             log_det = self.factorise(factor)
-        return row[SCORE] + self.size * HALF_LOG_2PI - log_det, np.asarray(factor)
+        return point[SCORE] + self.size * HALF_LOG_2PI - log_det, np.asarray(factor)

@@ -5,7 +5,7 @@ from .vector cimport BATCH
 
 
 @cython.final
-cdef class Grams:
+cdef class CrossProducts:
     cdef const double[:, :, :, ::1] series
     cdef int n_scales, columns, period, capacity
     cdef Py_ssize_t head
@@ -22,7 +22,7 @@ cdef class Grams:
     cdef double[:, :, :, ::1] sums
     cdef double log_det[BATCH]
 
-    cdef void compute(self, double** rows, int count) noexcept nogil
-    cdef void in_lanes(self, double** rows, int first, int count) noexcept nogil
+    cdef void compute(self, double** points, int count) noexcept nogil
+    cdef void in_lanes(self, double** points, int first, int count) noexcept nogil
     cdef void drop_dummies(self, int slot) noexcept nogil
-    cdef void with_gaps(self, const double* row, int slot) noexcept nogil
+    cdef void with_gaps(self, const double* point, int slot) noexcept nogil

@@ -1,4 +1,4 @@
 from .target import Target
 
-class Grams:
+class CrossProducts:
     def __init__(self, target: Target, portable: bool = ...) -> None: ...

@@ -47,7 +47,7 @@ cdef struct Filter:
     # Chandrasekhar's form: the state's covariance with y is (variance, cross), and
     # the covariance of the state falls by change change' / variance in this step.
     vec* variance
-    vec* product
+    vec* determinant
     vec* cross
     vec* change
     vec* states
@@ -88,13 +88,13 @@ cdef inline void steps(
     cdef vec* change = f.change
     cdef vec* ones = f.states
     cdef vec* ys = f.states + r + 1
-    cdef vec variance = f.variance[0], product = f.product[0], weight = splat(1)
+    cdef vec variance = f.variance[0], determinant = f.determinant[0], weight = splat(1)
     cdef vec cc = splat(0), cy = splat(0), yy = splat(0)
     cdef vec y, c_error, y_error, c_scaled, y_scaled, k, g, w, a
     for t in range(start, stop):
         if not settled:
             weight = splat(1) / variance
-            product = product * variance
+            determinant = determinant * variance
             k = change[0] * weight
             variance = variance - k * change[0]
         y = gather(job.y, t)
@@ -113,7 +113,7 @@ cdef inline void steps(
                 w = change[i + 1]
                 cross[i] = g - k * w
                 change[i] = w - k * g
-    f.variance[0], f.product[0] = variance, product
+    f.variance[0], f.determinant[0] = variance, determinant
     f.gram[0] = f.gram[0] + cc
     f.gram[corner] = f.gram[corner] + cy
     f.gram[corner + job.columns - 1] = f.gram[corner + job.columns - 1] + yy
@@ -128,10 +128,10 @@ cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
     cdef Py_ssize_t t = 0, stop, last = 0, used = filter_work(r, job.columns)
     cdef Filter f
     cdef double logs[BATCH]
-    cdef double* product
+    cdef double* determinant
     cdef bint settled = False
     memset(job.work, 0, used * sizeof(vec))
-    f.product, f.variance, f.cross = job.work, job.work + 1, job.work + 2
+    f.determinant, f.variance, f.cross = job.work, job.work + 1, job.work + 2
     f.change = f.cross + r + 2
     f.states = f.change + r + 2
     f.errors = f.states + job.columns * (r + 2)
@@ -141,7 +141,7 @@ cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
     )
     for i in range(r):
         f.change[i] = job.phi[i] * f.variance[0] + f.cross[i]
-    f.product[0], product = splat(1), lanes_of(f.product)
+    f.determinant[0], determinant = splat(1), lanes_of(f.determinant)
     for lane in range(job.count):
         last = max(last, job.end[lane])
         logs[lane] = 0
@@ -151,21 +151,21 @@ cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
         stop = last if settled else t + 32
         for lane in range(job.count):
             if t == job.head[lane]:
-                logs[lane], product[lane] = 0, 1
+                logs[lane], determinant[lane] = 0, 1
                 for i in range(size):
                     job.sums[(2 * lane + 1) * size + i] = lanes_of(f.gram + i)[lane]
             if t == job.end[lane]:
                 for i in range(size):
                     job.sums[2 * lane * size + i] = lanes_of(f.gram + i)[lane]
-                job.log_det[lane] = logs[lane] + log(product[lane])
+                job.log_det[lane] = logs[lane] + log(determinant[lane])
                 if not (
                     0 < lanes_of(&strain)[lane] < MAX_VARIANCE
                     and lanes_of(f.variance)[lane] > 1 - 1e-5
                 ):
                     job.log_det[lane] = INFINITY
-            if product[lane] > 1e50:
-                logs[lane] += log(product[lane])
-                product[lane] = 1
+            if determinant[lane] > 1e50:
+                logs[lane] += log(determinant[lane])
+                determinant[lane] = 1
             if t < job.head[lane]:
                 stop = min(stop, job.head[lane])
             elif t < job.end[lane]:
@@ -192,19 +192,19 @@ cdef inline bint has_settled(Job* job, Filter* f) noexcept nogil:
 
 
 cdef inline int multiply_out(
-    const double* row, const int* offsets, int block, int period, double* out, int step
+    const double* point, const int* offsets, int block, int period, double* out, int step
 ) noexcept nogil:
     # Add the AR (block 0) or MA (block 1) lags of a model to zeros; return how many.
     cdef double pacf[128]
     cdef double short[128]
     cdef double seasonal[128]
-    cdef int i, k, p = <int> row[block], seasonal_p = <int> row[block + 2]
+    cdef int i, k, p = <int> point[block], seasonal_p = <int> point[block + 2]
     cdef double sign = -1 if block else 1
     for i in range(p):
-        pacf[i] = to_pacf(row[offsets[block] + i])
+        pacf[i] = to_pacf(point[offsets[block] + i])
     pacf_to_coef(pacf, p, short)
     for k in range(seasonal_p):
-        pacf[k] = to_pacf(row[offsets[block + 2] + k])
+        pacf[k] = to_pacf(point[offsets[block + 2] + k])
     pacf_to_coef(pacf, seasonal_p, seasonal)
     for i in range(p):
         out[i * step] = sign * short[i]
@@ -237,7 +237,7 @@ cdef double eliminate(double* gram, int n, int first, int count) noexcept nogil:
 
 
 @cython.final
-cdef class Grams:
+cdef class CrossProducts:
     """Work space for one thread, on the data of a `Target`.
 
     `portable` turns off the choice of instructions at run time.
@@ -270,36 +270,36 @@ cdef class Grams:
         if self.gaps:
             self.kalman = Kalman(r)
 
-    cdef void compute(self, double** rows, int count) noexcept nogil:
+    cdef void compute(self, double** points, int count) noexcept nogil:
         cdef int k
         for k in range(count):
             if self.gaps:
-                self.with_gaps(rows[k], k)
+                self.with_gaps(points[k], k)
             elif k % LANES == 0:
-                self.in_lanes(rows + k, k, min(count - k, <int> LANES))
+                self.in_lanes(points + k, k, min(count - k, <int> LANES))
             if self.dummies:
                 self.drop_dummies(k)
 
-    cdef void in_lanes(self, double** rows, int first, int count) noexcept nogil:
+    cdef void in_lanes(self, double** points, int first, int count) noexcept nogil:
         cdef Job job
         cdef int lane, d, seasonal_d
-        cdef const double* row
+        cdef const double* point
         job.phi = <vec*> &self.work[0]
         job.theta = job.phi + self.capacity + 2
         job.work = job.theta + self.capacity + 2
         memset(job.phi, 0, 2 * (self.capacity + 2) * sizeof(vec))
         job.p, job.q, job.columns = 0, 0, self.columns + self.dummies
         for lane in range(LANES):
-            row = rows[lane if lane < count else 0]
+            point = points[lane if lane < count else 0]
             lanes_of(job.theta)[lane] = 1
             job.p = max(job.p, multiply_out(
-                row, self.offsets, 0, self.period, lanes_of(job.phi) + lane, LANES
+                point, self.offsets, 0, self.period, lanes_of(job.phi) + lane, LANES
             ))
             job.q = max(job.q, multiply_out(
-                row, self.offsets, 1, self.period, lanes_of(job.theta + 1) + lane, LANES
+                point, self.offsets, 1, self.period, lanes_of(job.theta + 1) + lane, LANES
             ))
-            d, seasonal_d = <int> row[DIFF], <int> row[SEASONAL_DIFF]
-            job.y[lane] = &self.series[d, seasonal_d, <int> row[SCALE], 0]
+            d, seasonal_d = <int> point[DIFF], <int> point[SEASONAL_DIFF]
+            job.y[lane] = &self.series[d, seasonal_d, <int> point[SCALE], 0]
             if job.columns > 2:
                 job.x[lane] = &self.series[d, seasonal_d, self.n_scales, 0]
             job.head[lane] = self.head - d - seasonal_d * self.period
@@ -324,26 +324,26 @@ cdef class Grams:
                         slot, part, i if i < last else n - 1, j if j < last else n - 1
                     ]
 
-    cdef void with_gaps(self, const double* row, int slot) noexcept nogil:
+    cdef void with_gaps(self, const double* point, int slot) noexcept nogil:
         # The full Kalman filter, on the series before differencing.
         cdef int i, j, columns = self.columns, width = self.capacity + 1
-        cdef int d = <int> row[DIFF], seasonal_d = <int> row[SEASONAL_DIFF]
+        cdef int d = <int> point[DIFF], seasonal_d = <int> point[SEASONAL_DIFF]
         cdef Py_ssize_t t, n = self.series.shape[3], size = columns * columns
         cdef double* ar = &self.work[0]
         cdef double* ma = ar + width
         cdef double* errors = ma + width
         cdef double* states = errors + columns
         cdef double* gram = &self.sums[slot, 0, 0, 0]
-        cdef const double* y = &self.series[0, 0, <int> row[SCALE], 0]
+        cdef const double* y = &self.series[0, 0, <int> point[SCALE], 0]
         cdef const double* x = &self.series[0, 0, 0, 0] + (self.n_scales - 1) * n
         cdef double slope = 1.0 / self.period if seasonal_d else 1.0
-        cdef double variance, value, error, weight, product = 1, logs = 0
+        cdef double variance, value, error, weight, determinant = 1, logs = 0
         cdef double* a
         cdef bint seen
         memset(ar, 0, ((2 + columns) * width + columns) * sizeof(double))
         memset(gram, 0, size * sizeof(double))
-        i = multiply_out(row, self.offsets, 0, self.period, ar, 1)
-        j = multiply_out(row, self.offsets, 1, self.period, ma, 1)
+        i = multiply_out(point, self.offsets, 0, self.period, ar, 1)
+        j = multiply_out(point, self.offsets, 1, self.period, ma, 1)
         self.kalman.load(ar, i, ma, j)
         self.log_det[slot] = INFINITY
         if not 0 < self.kalman.start(d + seasonal_d * self.period) < MAX_VARIANCE:
@@ -351,7 +351,7 @@ cdef class Grams:
         self.kalman.integrate(d, seasonal_d, self.period)
         for t in range(n):
             if t == self.head:
-                product, logs = 1, 0
+                determinant, logs = 1, 0
                 memcpy(gram + size, gram, size * sizeof(double))
             seen = y[t] == y[t]
             variance = self.kalman.step(seen)
@@ -368,10 +368,10 @@ cdef class Grams:
             if seen and variance < INFINITY:
                 if not variance > 1 - 1e-5:
                     return
-                weight, product = 1 / variance, product * variance
+                weight, determinant = 1 / variance, determinant * variance
                 for i in range(columns):
                     for j in range(i + 1):
                         gram[i * columns + j] += errors[i] * errors[j] * weight
-                if product > 1e100:
-                    logs, product = logs + log(product), 1
-        self.log_det[slot] = logs + log(product)
+                if determinant > 1e100:
+                    logs, determinant = logs + log(determinant), 1
+        self.log_det[slot] = logs + log(determinant)

@@ -16,12 +16,12 @@ cdef class Mixture:
     cdef int offsets[5]
     cdef int low, high
 
-    cdef int find(self, const double* row) noexcept nogil
-    cdef int key(self, const double* row) noexcept nogil
-    cdef int active(self, const double* row, int* places) noexcept nogil
-    cdef double distance(self, const double* row, int entry) noexcept nogil
-    cdef double density(self, const double* row) noexcept nogil
+    cdef int find(self, const double* point) noexcept nogil
+    cdef int key(self, const double* point) noexcept nogil
+    cdef int active(self, const double* point, int* places) noexcept nogil
+    cdef double distance(self, const double* point, int entry) noexcept nogil
+    cdef double density(self, const double* point) noexcept nogil
     cdef void shake(
-        self, double* row, int entry, double size, bitgen_t* rng
+        self, double* point, int entry, double size, bitgen_t* rng
     ) noexcept nogil
-    cdef void draw(self, double* row, bitgen_t* rng) noexcept nogil
+    cdef void draw(self, double* point, bitgen_t* rng) noexcept nogil

@@ -78,67 +78,67 @@ cdef class Mixture:
                 total += weights[entry]
             self.cumulative[entry] = total
 
-    cdef int key(self, const double* row) noexcept nogil:
-        cdef int field, key = 0
-        for field in range(6):
-            key += self.strides[field] * <int> row[field]
+    cdef int key(self, const double* point) noexcept nogil:
+        cdef int entry, key = 0
+        for entry in range(6):
+            key += self.strides[entry] * <int> point[entry]
         return key
 
-    cdef int find(self, const double* row) noexcept nogil:
-        # The first entry with the row's orders, or -1.
-        return self.first[self.key(row)]
+    cdef int find(self, const double* point) noexcept nogil:
+        # The first entry with the point's orders, or -1.
+        return self.first[self.key(point)]
 
-    cdef int active(self, const double* row, int* places) noexcept nogil:
+    cdef int active(self, const double* point, int* places) noexcept nogil:
         cdef int block, i, count = 0
         for block in range(self.low, self.high):
-            for i in range(<int> row[block]):
+            for i in range(<int> point[block]):
                 places[count] = self.offsets[block] + i
                 count += 1
         return count
 
-    cdef double distance(self, const double* row, int entry) noexcept nogil:
+    cdef double distance(self, const double* point, int entry) noexcept nogil:
         # The square of Mahalanobis' distance.
         cdef int places[MAX_SIZE]
         cdef double z[MAX_SIZE]
-        cdef int i, j, n = self.active(row, places), at = self.skipped[entry]
+        cdef int i, j, n = self.active(point, places), at = self.skipped[entry]
         cdef double part, total = 0
         for i in range(n - 1, -1, -1):
-            z[i] = row[places[i]] - self.modes[entry, places[i]]
+            z[i] = point[places[i]] - self.modes[entry, places[i]]
             part = 0
             for j in range(i, n):
                 part += self.factors[entry, at + j, at + i] * z[j]
             total += part * part
         return total
 
-    cdef double density(self, const double* row) noexcept nogil:
+    cdef double density(self, const double* point) noexcept nogil:
         # Up to a constant factor.
-        cdef int block, entry = self.find(row)
+        cdef int block, entry = self.find(point)
         cdef double total = 0, power = 0.5 * DF
         for block in range(self.low, self.high):
-            power += 0.5 * row[block]
+            power += 0.5 * point[block]
         while entry >= 0:
             total += exp(
-                self.heights[entry] - power * log(1 + self.distance(row, entry) / DF)
+                self.heights[entry] - power * log(1 + self.distance(point, entry) / DF)
             )
             entry = self.following[entry]
         return total
 
     cdef void shake(
-        self, double* row, int entry, double size, bitgen_t* rng
+        self, double* point, int entry, double size, bitgen_t* rng
     ) noexcept nogil:
-        # Add a normal step with the shape of an entry that has the row's orders.
+        # Add a normal step with the shape of an entry that has the point's orders.
         cdef int places[MAX_SIZE]
         cdef double z[MAX_SIZE]
-        cdef int i, j, n = self.active(row, places), at = self.skipped[entry]
+        cdef int i, j, n = self.active(point, places), at = self.skipped[entry]
         for i in range(n - 1, -1, -1):
             z[i] = size * normal(rng)
             for j in range(i + 1, n):
                 z[i] -= self.factors[entry, at + j, at + i] * z[j]
             z[i] /= self.factors[entry, at + i, at + i]
-            row[places[i]] += z[i]
+            point[places[i]] += z[i]
 
-    cdef void draw(self, double* row, bitgen_t* rng) noexcept nogil:
-        # Replace this mixture's part of the row.
+    cdef void draw(self, double* point, bitgen_t* rng) noexcept nogil:
+        # Replace this mixture's part of the point.
         cdef int i, middle, entry = 0, last = self.cumulative.shape[0] - 1
         cdef double u = uniform(rng) * self.cumulative[last]
         while entry < last:
@@ -149,7 +149,7 @@ cdef class Mixture:
                 entry = middle + 1
         for i in range(6):
             if self.strides[i]:
-                row[i] = self.modes[entry, i]
+                point[i] = self.modes[entry, i]
         for i in range(self.offsets[self.low], self.offsets[self.high]):
-            row[i] = self.modes[entry, i]
-        self.shake(row, entry, sqrt(2 / (exponential(rng) + exponential(rng))), rng)
+            point[i] = self.modes[entry, i]
+        self.shake(point, entry, sqrt(2 / (exponential(rng) + exponential(rng))), rng)

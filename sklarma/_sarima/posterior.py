@@ -18,7 +18,7 @@ from .search import Mode, find_modes, scale_evidence
 from .target import POWERS, Target
 from .vector import SCALE, SCORE
 
-FIELD_NAMES = ("p", "q", "P", "Q", "d", "D", "scale")
+HEADER_NAMES = ("p", "q", "P", "Q", "d", "D", "scale")
 
 _GROUP = 4
 _BURN = 0.15
@@ -33,7 +33,7 @@ _MAX_LIFT = 12.0
 class Posterior:
     """Rows of models, ``(chains, draws, width)``, and the target that they follow."""
 
-    rows: Array
+    points: Array
     target: Target
     convergence: Convergence
     scale_evidence: Array
@@ -63,17 +63,17 @@ def sample_posterior(
         return np.array([t.draws(_BURN) for group in groups for t in group.traces])
 
     def adapt() -> None:
-        rows = draws().reshape(-1, target.offsets[-1])
-        mixtures, shares = from_draws(target, density, rows)
+        points = draws().reshape(-1, target.offsets[-1])
+        mixtures, shares = from_draws(target, density, points)
         for group in groups:
             group.jump_to(jumps[0] + mixtures, jumps[1] + [3 * s for s in shares])
 
     def monitor() -> dict[str, Array]:
-        rows = draws()
-        watched = {"the log posterior": rows[..., SCORE]}
-        # A field that nearly never changes has a precise share however it mixes.
-        varies = rows[..., :SCORE].var(axis=(0, 1)) > 0.03
-        watched |= {FIELD_NAMES[k]: rows[..., k] for k in np.flatnonzero(varies)}
+        points = draws()
+        watched = {"the log posterior": points[..., SCORE]}
+        # A entry that nearly never changes has a precise share however it mixes.
+        varies = points[..., :SCORE].var(axis=(0, 1)) > 0.03
+        watched |= {HEADER_NAMES[k]: points[..., k] for k in np.flatnonzero(varies)}
         return watched
 
     first_round = int(min(16 * run.target_ess, 1e9) / run.n_chains) + 50
@@ -92,7 +92,7 @@ def _start(
     n_scales, odds = len(target.scales), np.exp(evidence - evidence.max())
     total = np.cumsum(odds**0.6)
     picks = np.searchsorted(total, rng.random(run.n_chains) * total[-1])
-    starts = np.array([modes[pick // n_scales].row for pick in picks])
+    starts = np.array([modes[pick // n_scales].point for pick in picks])
     starts[:, SCALE] = picks % n_scales
     mix = (*_MIX, _RESCALE * (n_scales > 1))
     shares = odds.sum(axis=0) / odds.sum() + 0.02

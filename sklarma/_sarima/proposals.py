@@ -41,11 +41,11 @@ def from_modes(
     target: Target, density: Density, modes: list[Mode], evidence: Array
 ) -> Jumps:
     """Propose each mode by its log evidence."""
-    rows = np.array([mode.row for mode in modes])
+    points = np.array([mode.point for mode in modes])
     factors = _padded([mode.factor for mode in modes])
     weights = np.exp(_FLATTENING * (evidence - evidence.max()))
     parts = _parts(target)
-    mixtures = [Mixture(density, *part, rows, factors, weights) for part in parts]
+    mixtures = [Mixture(density, *part, points, factors, weights) for part in parts]
     return mixtures, list(parts.values())
 
 
@@ -63,22 +63,26 @@ def from_draws(target: Target, density: Density, draws: Array) -> Jumps:
 def _learn(
     target: Target, density: Density, draws: Array, low: int, high: int
 ) -> Mixture:
-    fields = [*range(low, high), *[DIFF] * (low == 0), *[SEASONAL_DIFF] * (high == 4)]
-    keys = draws[:, fields] @ 129.0 ** np.arange(len(fields))
+    entries = [*range(low, high), *[DIFF] * (low == 0), *[SEASONAL_DIFF] * (high == 4)]
+    keys = draws[:, entries] @ 129.0 ** np.arange(len(entries))
     draws = draws[np.argsort(keys, kind="stable")]
     counts = np.unique(keys, return_counts=True)[1]
     kept = counts >= min(_MIN_SHARE * len(draws), counts.max())
-    rows = np.zeros((np.count_nonzero(kept), draws.shape[1]))
+    points = np.zeros((np.count_nonzero(kept), draws.shape[1]))
     offsets, factors = target.offsets, []
-    for row, stop, count in zip(rows, counts.cumsum()[kept], counts[kept], strict=True):
+    for point, stop, count in zip(
+        points, counts.cumsum()[kept], counts[kept], strict=True
+    ):
         own = draws[stop - count : stop]
-        row[fields] = own[0, fields]
-        places = [offsets[k] + i for k in range(low, high) for i in range(int(row[k]))]
+        point[entries] = own[0, entries]
+        places = [
+            offsets[k] + i for k in range(low, high) for i in range(int(point[k]))
+        ]
         x = own[:, places]
-        row[places] = middle = x.sum(axis=0) / count
+        point[places] = middle = x.sum(axis=0) / count
         x -= middle
         # The floor stands in for the variance that a stuck chain did not show.
         cov = x.T @ x / count + 0.05 / (target.dof + 4) * np.eye(len(places))
         factors.append(np.linalg.cholesky(np.linalg.inv(cov)))
     weights = counts[kept] ** _FLATTENING
-    return Mixture(density, low, high, rows, _padded(factors), weights)
+    return Mixture(density, low, high, points, _padded(factors), weights)

@@ -1,8 +1,13 @@
 """Reversible-jump chains over orders, differences, scales and coefficients.
 
-A few chains step together, so that their proposals are scored in one batch. Each move
-changes a copy of the row and returns the log ratio of the reverse and the forward
-proposal densities; all maps have unit Jacobian.
+A move from point x to x' with proposal density q is accepted with probability
+
+    min(1, p(x') q(x | x') / (p(x) q(x' | x)))
+
+as in Green, "Reversible jump Markov chain Monte Carlo computation and Bayesian model
+determination" (1995); every map here has unit Jacobian. Each move changes a copy of the
+point and returns the log of the ratio of the q. A few chains step together, so that
+their proposals are scored in one batch.
 """
 
 import numpy as np
@@ -81,9 +86,9 @@ cdef class Chains:
 
     def advance(self, Py_ssize_t n_steps):
         """Take `n_steps` steps of every chain."""
-        cdef double* rows[BATCH]
+        cdef double* points[BATCH]
         cdef double ratios[BATCH]
-        cdef double* row
+        cdef double* point
         cdef double* kept
         cdef int k, count, chains = self.current.shape[0]
         cdef size_t size = self.density.width * sizeof(double)
@@ -94,35 +99,35 @@ cdef class Chains:
             for _ in range(n_steps):
                 count = 0
                 for k in range(chains):
-                    row = &self.proposed[k, 0]
-                    memcpy(row, &self.current[k, 0], size)
-                    ratios[k] = self.propose(row)
+                    point = &self.proposed[k, 0]
+                    memcpy(point, &self.current[k, 0], size)
+                    ratios[k] = self.propose(point)
                     if ratios[k] > -INFINITY:
-                        rows[count] = row
+                        points[count] = point
                         count += 1
-                self.density.score(rows, count)
+                self.density.score(points, count)
                 for k in range(chains):
-                    row = &self.current[k, 0]
-                    ratios[k] += self.proposed[k, SCORE] - row[SCORE]
+                    point = &self.current[k, 0]
+                    ratios[k] += self.proposed[k, SCORE] - point[SCORE]
                     if accept(self.rng, ratios[k]):
-                        memcpy(row, &self.proposed[k, 0], size)
+                        memcpy(point, &self.proposed[k, 0], size)
                     kept = (<Trace> self.trace_pointers[k]).next_row()
                     if kept:
-                        memcpy(kept, row, size)
+                        memcpy(kept, point, size)
 
-    cdef double propose(self, double* row) noexcept nogil:
+    cdef double propose(self, double* point) noexcept nogil:
         cdef double u = uniform(self.rng)
         if u < self.mix[0] or self.n_blocks == 0:
-            return self.jump(row, <Mixture> self.pick())
+            return self.jump(point, <Mixture> self.pick())
         if u < self.mix[1]:
-            return self.walk(row, <Mixture> self.pick())
+            return self.walk(point, <Mixture> self.pick())
         if u < self.mix[2]:
-            return self.birth_or_death(row)
+            return self.birth_or_death(point)
         if u < self.mix[3]:
-            return self.difference(row)
+            return self.difference(point)
         if u < self.mix[4]:
-            return self.swap(row)
-        return self.rescale(row)
+            return self.swap(point)
+        return self.rescale(point)
 
     cdef void* pick(self) noexcept nogil:
         cdef double u = uniform(self.rng)
@@ -131,26 +136,26 @@ cdef class Chains:
             k += 1
         return self.mixture_pointers[k]
 
-    cdef double jump(self, double* row, Mixture mixture) noexcept nogil:
+    cdef double jump(self, double* point, Mixture mixture) noexcept nogil:
         # An independent draw, often with a new scale.
-        cdef double back = mixture.density(row), ratio = 0
+        cdef double back = mixture.density(point), ratio = 0
         if back == 0:
             return -INFINITY
-        mixture.draw(row, self.rng)
+        mixture.draw(point, self.rng)
         if self.density.n_scales > 1 and uniform(self.rng) < 0.5:
-            ratio = self.rescale(row)
-        return ratio + log(back / mixture.density(row))
+            ratio = self.rescale(point)
+        return ratio + log(back / mixture.density(point))
 
-    cdef double walk(self, double* row, Mixture mixture) noexcept nogil:
-        cdef int entry = mixture.find(row), n = mixture.active(row, &self.places[0])
+    cdef double walk(self, double* point, Mixture mixture) noexcept nogil:
+        cdef int entry = mixture.find(point), n = mixture.active(point, &self.places[0])
         cdef double u = uniform(self.rng)
         if n == 0:
             return -INFINITY
         if entry >= 0 and u < 0.7:
-            mixture.shake(row, entry, (2.2 if u < 0.55 else 0.6) / sqrt(n), self.rng)
+            mixture.shake(point, entry, (2.2 if u < 0.55 else 0.6) / sqrt(n), self.rng)
         else:
             n = self.places[below(self.rng, n)]
-            row[n] += 2.5 * self.unit * normal(self.rng)
+            point[n] += 2.5 * self.unit * normal(self.rng)
         return 0
 
     cdef double birth_rate(self, int block, int order) noexcept nogil:
@@ -159,38 +164,39 @@ cdef class Chains:
         # A second seasonal lag is rare, and slows the whole batch.
         return 0.5 if block < 2 else 0.2
 
-    cdef double birth_or_death(self, double* row) noexcept nogil:
+    cdef double birth_or_death(self, double* point) noexcept nogil:
         # At the end of a block, where a zero changes nothing; births are Cauchy.
         cdef int block = self.blocks[below(self.rng, self.n_blocks)]
-        cdef int order = <int> row[block]
+        cdef int order = <int> point[block]
         cdef bint birth = uniform(self.rng) < self.birth_rate(block, order)
         order -= not birth
-        cdef double* x = row + self.density.offsets[block] + order
+        cdef double* x = point + self.density.offsets[block] + order
         if birth:
             x[0] = self.unit * normal(self.rng) / normal(self.rng)
         cdef double ratio = log(
             (1 - self.birth_rate(block, order + 1)) / self.birth_rate(block, order)
             * M_PI * (self.unit + x[0] * x[0] / self.unit)
         )
-        row[block] = order + birth
+        point[block] = order + birth
         if not birth:
             x[0] = 0
         return ratio if birth else -ratio
 
-    cdef double difference(self, double* row) noexcept nogil:
+    cdef double difference(self, double* point) noexcept nogil:
         # Trade a difference for an AR root near 1, or cancel it with such an MA root.
         # That root puts a value near 1 in front of the block's partial
         # autocorrelations, and negates the others.
         cdef int i, block = self.blocks[below(self.rng, self.n_blocks)]
-        cdef int order = <int> row[block], field = DIFF if block < 2 else SEASONAL_DIFF
+        cdef int order = <int> point[block]
+        cdef int entry = DIFF if block < 2 else SEASONAL_DIFF
         cdef bint insert = uniform(self.rng) < 0.5
-        cdef double* x = row + self.density.offsets[block]
+        cdef double* x = point + self.density.offsets[block]
         cdef double gap, width = self.unit * (2 if block < 2 else 4)
-        row[block] += 1 if insert else -1
-        row[field] += 1 if insert == block % 2 else -1
+        point[block] += 1 if insert else -1
+        point[entry] += 1 if insert == block % 2 else -1
         if not (
-            0 <= row[block] <= self.density.limits[block]
-            and 0 <= row[field] <= (2 if block < 2 else 1)
+            0 <= point[block] <= self.density.limits[block]
+            and 0 <= point[entry] <= (2 if block < 2 else 1)
         ):
             return -INFINITY
         if insert:
@@ -207,27 +213,27 @@ cdef class Chains:
         gap = log(gap / (width * width)) - 0.5 * (gap / width) ** 2
         return -gap if insert else gap
 
-    cdef double swap(self, double* row) noexcept nogil:
+    cdef double swap(self, double* point) noexcept nogil:
         # Move a last coefficient between AR and MA, which a small one hardly notices.
         cdef int source = self.blocks[below(self.rng, self.n_blocks)]
-        if row[source] == 0:
+        if point[source] == 0:
             source ^= 1
         cdef int other = source ^ 1
-        if row[source] == 0 or row[other] == self.density.limits[other]:
+        if point[source] == 0 or point[other] == self.density.limits[other]:
             return -INFINITY
         # A block is picked twice as often while its partner is empty.
-        cdef double ratio = (1.0 + (row[source] == 1)) / (1.0 + (row[other] == 0))
-        cdef double* x = row + self.density.offsets[source] + <int> row[source] - 1
-        row[self.density.offsets[other] + <int> row[other]], x[0] = -x[0], 0
-        row[source] -= 1
-        row[other] += 1
+        cdef double ratio = (1.0 + (point[source] == 1)) / (1.0 + (point[other] == 0))
+        cdef double* x = point + self.density.offsets[source] + <int> point[source] - 1
+        point[self.density.offsets[other] + <int> point[other]], x[0] = -x[0], 0
+        point[source] -= 1
+        point[other] += 1
         return log(ratio)
 
-    cdef double rescale(self, double* row) noexcept nogil:
-        cdef int old = <int> row[SCALE], new = 0
+    cdef double rescale(self, double* point) noexcept nogil:
+        cdef int old = <int> point[SCALE], new = 0
         cdef double left = uniform(self.rng) - self.scale_shares[0]
         while left >= 0 and new + 1 < self.density.n_scales:
             new += 1
             left -= self.scale_shares[new]
-        row[SCALE] = new
+        point[SCALE] = new
         return log(self.scale_shares[old] / self.scale_shares[new])

@@ -19,14 +19,14 @@ from sklarma._utils.threads import Mapper
 from sklarma._utils.types import Array
 
 from .density import Density
-from .laplace import Climber
+from .laplace import ModeFinder
 from .target import Target
-from .vector import DIFF, FIELDS, SCALE, SCORE, SEASONAL_DIFF
+from .vector import DIFF, HEADER, SCALE, SCORE, SEASONAL_DIFF
 
 # Orders this far below the best in log evidence are not explored further.
 _REACH = 5.0
 
-#: ``(p, q, P, Q, d, D)``, as in a row.
+#: ``(p, q, P, Q, d, D)``, as in a point.
 Key = tuple[int, ...]
 #: A model to start from: its differences, and the coordinates of its four blocks.
 Start = tuple[int, int, tuple[list[float], ...]]
@@ -36,25 +36,25 @@ class Mode(NamedTuple):
     """A peak of one order's posterior, with the Cholesky factor of its precision."""
 
     evidence: float
-    row: Array
+    point: Array
     factor: Array
 
 
 def find_modes(target: Target, mapper: Mapper, threads: int) -> list[Mode]:
     """Return the peaks found, best first."""
-    climbers: SimpleQueue[Climber] = SimpleQueue()
+    finders: SimpleQueue[ModeFinder] = SimpleQueue()
     for _ in range(threads):
-        climbers.put(Climber(Density(target)))
+        finders.put(ModeFinder(Density(target)))
 
-    def climb(row: Array) -> Mode:
-        climber = climbers.get()
+    def maximise(point: Array) -> Mode:
+        finder = finders.get()
         try:
-            evidence, factor = climber.climb(row)
+            evidence, factor = finder.maximise(point)
         finally:
-            climbers.put(climber)
-        return Mode(evidence, row, factor)
+            finders.put(finder)
+        return Mode(evidence, point, factor)
 
-    search = _Search(target, lambda rows: mapper(climb, rows))
+    search = _Search(target, lambda points: mapper(maximise, points))
     search.run()
     modes = [mode for rivals in search.found.values() for mode in rivals]
     return sorted(modes, key=lambda mode: -mode.evidence)
@@ -63,8 +63,8 @@ def find_modes(target: Target, mapper: Mapper, threads: int) -> list[Mode]:
 class _Search:
     """Best-first search, varying the short or the seasonal part of a model in turn."""
 
-    def __init__(self, target: Target, climb: Callable[..., Iterator[Mode]]) -> None:
-        self.target, self.climb, self.offsets = target, climb, target.offsets
+    def __init__(self, target: Target, maximise: Callable[..., Iterator[Mode]]) -> None:
+        self.target, self.maximise, self.offsets = target, maximise, target.offsets
         self.long = target.dof >= 150
         self.scale = _pilot_scale(target)
         self.found: dict[Key, list[Mode]] = {}
@@ -90,12 +90,12 @@ class _Search:
                 # One part is varied only beside the best of the other.
                 if key[2 - k : 4 - k] == leader[2 - k : 4 - k]:
                     wide = k == 0 and mode.evidence == evidence
-                    starts = _neighbours(mode.row, self.offsets, k, wide)
+                    starts = _neighbours(mode.point, self.offsets, k, wide)
                     self.explore(starts, 2 if self.long else 1)
 
     def explore(self, starts: Iterator[Start], repeats: int) -> None:
         """Climb from each start whose order has had fewer tries than ``repeats``."""
-        keys, rows = [], []
+        keys, points = [], []
         for d, seasonal_d, blocks in starts:
             key = (*map(len, blocks), d, seasonal_d)
             # Without both AR and MA terms there is seldom a second peak.
@@ -103,8 +103,8 @@ class _Search:
             if self.tries.get(key, 0) < most and _allowed(self.target, key):
                 self.tries[key] += 1
                 keys.append(key)
-                rows.append(_row(key, blocks, self.scale, self.offsets))
-        for key, mode in zip(keys, self.climb(rows), strict=True):
+                points.append(_point(key, blocks, self.scale, self.offsets))
+        for key, mode in zip(keys, self.maximise(points), strict=True):
             rivals = self.found.setdefault(key, [])
             if mode.evidence > -np.inf and not any(_same(mode, r) for r in rivals):
                 rivals.append(mode)
@@ -119,15 +119,17 @@ def _allowed(target: Target, key: Key) -> bool:
         return False
 
 
-def _row(key: Key, blocks: tuple[list[float], ...], scale: int, at: list[int]) -> Array:
-    row = [*key, scale, 0.0]
+def _point(
+    key: Key, blocks: tuple[list[float], ...], scale: int, at: list[int]
+) -> Array:
+    point = [*key, scale, 0.0]
     for block, start, stop in zip(blocks, at, at[1:], strict=False):
-        row += block + [0.0] * (stop - start - len(block))
-    return np.array(row, dtype=float)
+        point += block + [0.0] * (stop - start - len(block))
+    return np.array(point, dtype=float)
 
 
 def _same(mode: Mode, other: Mode) -> bool:
-    close = np.abs(mode.row[FIELDS:] - other.row[FIELDS:]).max(initial=0) < 0.1
+    close = np.abs(mode.point[HEADER:] - other.point[HEADER:]).max(initial=0) < 0.1
     return bool(close and mode.evidence < other.evidence + 1)
 
 
@@ -143,7 +145,7 @@ def _pilot_scale(target: Target) -> int:
     """Return the scale on which a few plain models fit best."""
     if len(target.scales) == 1:
         return 0
-    rows, offsets = [], target.offsets
+    points, offsets = [], target.offsets
     for d, D in _pairs(target):
         plain: list[tuple[list[float], ...]] = [
             ([], [], [], []),
@@ -152,10 +154,10 @@ def _pilot_scale(target: Target) -> int:
         ]
         for blocks in plain:
             if _allowed(target, key := (*map(len, blocks), d, D)):
-                rows += [
-                    _row(key, blocks, k, offsets) for k in range(len(target.scales))
+                points += [
+                    _point(key, blocks, k, offsets) for k in range(len(target.scales))
                 ]
-    scored = np.array(rows)
+    scored = np.array(points)
     Density(target).evaluate(scored)
     return int(scored[np.argmax(scored[:, SCORE]), SCALE])
 
@@ -184,9 +186,11 @@ def _long_parts(target: Target) -> Iterator[tuple[list[float], list[float]]]:
             yield ([], [0.0] * order) if block else ([0.0] * order, [])
 
 
-def _neighbours(row: Array, offsets: list[int], k: int, wide: bool) -> Iterator[Start]:
+def _neighbours(
+    point: Array, offsets: list[int], k: int, wide: bool
+) -> Iterator[Start]:
     """Vary the part that starts at block ``k``; ``wide`` adds pure AR and MA models."""
-    values = row.tolist()
+    values = point.tolist()
     d, D = int(values[DIFF]), int(values[SEASONAL_DIFF])
     blocks = [values[at : at + int(values[i])] for i, at in enumerate(offsets[:4])]
     ar, ma = blocks[k : k + 2]
@@ -222,9 +226,9 @@ def _with_root(block: list[float], x: float = 0.75) -> list[float]:
 def scale_evidence(target: Target, modes: list[Mode]) -> Array:
     """Estimate the log evidence of each mode on each scale, without climbing again."""
     n_scales = len(target.scales)
-    rows = np.repeat([mode.row for mode in modes], n_scales, axis=0)
-    volumes = np.array([mode.evidence - mode.row[SCORE] for mode in modes])
+    points = np.repeat([mode.point for mode in modes], n_scales, axis=0)
+    volumes = np.array([mode.evidence - mode.point[SCORE] for mode in modes])
     if n_scales > 1:
-        rows[:, SCALE] = np.tile(range(n_scales), len(modes))
-        Density(target).evaluate(rows)
-    return rows[:, SCORE].reshape(-1, n_scales) + volumes[:, None]
+        points[:, SCALE] = np.tile(range(n_scales), len(modes))
+        Density(target).evaluate(points)
+    return points[:, SCORE].reshape(-1, n_scales) + volumes[:, None]

@@ -1,14 +1,14 @@
-# A model is a row of doubles: the fields below, then the coordinates x of its four
-# blocks (AR, MA, seasonal AR, seasonal MA), each block at a fixed offset and padded
-# with zeros. vector.py is the Python side of this.
+# A point of the parameter space is a vector of doubles: the header below, then the
+# coordinates x of its four blocks (AR, MA, seasonal AR, seasonal MA), each block at a
+# fixed offset and padded with zeros. vector.py is the Python side of this.
 
 cdef enum:
-    # Fields 0 to 3 are the orders of the blocks.
+    # Entries 0 to 3 are the orders of the blocks.
     DIFF = 4
     SEASONAL_DIFF = 5
     SCALE = 6
     SCORE = 7
-    FIELDS = 8
+    HEADER = 8
     # Models that are scored at once.
     BATCH = 4
 

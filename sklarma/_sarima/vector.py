@@ -1,11 +1,11 @@
-"""Models as rows of numbers, as the kernels hold them (see ``vector.pxd``)."""
+"""Models as points of the parameter space (see ``vector.pxd``)."""
 
 import numpy as np
 
 from sklarma._numerics.polynomials import pacf_to_ar
 from sklarma._utils.types import Array
 
-DIFF, SEASONAL_DIFF, SCALE, SCORE, FIELDS = range(4, 9)
+DIFF, SEASONAL_DIFF, SCALE, SCORE, HEADER = range(4, 9)
 
 
 def to_pacf(x: Array) -> Array:
@@ -19,15 +19,15 @@ def from_pacf(pacf: Array) -> Array:
 
 
 def block_offsets(limits: tuple[int, ...]) -> list[int]:
-    """Return where each block starts in a row, and last the width of a row."""
-    return [FIELDS + sum(limits[:block]) for block in range(5)]
+    """Return where each block starts in a point, and last the width of a point."""
+    return [HEADER + sum(limits[:block]) for block in range(5)]
 
 
-def coefficients(rows: Array, limits: tuple[int, ...]) -> list[Array]:
+def coefficients(points: Array, limits: tuple[int, ...]) -> list[Array]:
     """Return the four blocks of coefficients in statsmodels' signs, zero-padded."""
-    orders = rows[:, :4].max(axis=0).astype(int)
+    orders = points[:, :4].max(axis=0).astype(int)
     starts = block_offsets(limits)
     return [
-        (-1) ** block * pacf_to_ar(to_pacf(rows[:, start : start + order]))
+        (-1) ** block * pacf_to_ar(to_pacf(points[:, start : start + order]))
         for block, (start, order) in enumerate(zip(starts, orders, strict=False))
     ]

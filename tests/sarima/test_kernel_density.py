@@ -9,9 +9,9 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from sklarma._models.arima.prior import DEFAULT
 from sklarma._sarima.density import Density
-from sklarma._sarima.laplace import Climber
+from sklarma._sarima.laplace import ModeFinder
 from sklarma._sarima.target import Space
-from sklarma._sarima.vector import FIELDS, SCORE, coefficients
+from sklarma._sarima.vector import HEADER, SCORE, coefficients
 from sklarma._statespace.seasons import Seasons
 from sklarma.datasets import make_arima
 
@@ -111,7 +111,7 @@ def test_the_filter_for_gaps_agrees_with_the_lanes(seed, period, k, gaps):
 def test_models_outside_the_space_score_minus_infinity_or_are_refused():
     target = target_of(make_arima(50, random_state=0), Space((2, 2, 0, 0)))
     rows = np.array([make_row(target, [[0.5], [], [], []], d) for d in (0, 0, 1)])
-    rows[0, FIELDS], rows[1, FIELDS] = 1.0, np.nan
+    rows[0, HEADER], rows[1, HEADER] = 1.0, np.nan
     Density(target).evaluate(rows)
     assert (rows[:, SCORE] == -np.inf).all()
     rows[0, 0] = 3
@@ -141,7 +141,7 @@ def test_climbing_finds_the_maximum_likelihood():
     y = make_arima(2000, ar=[1.2, -0.6], ma=[0.5], random_state=0)
     target = target_of(y, Space((2, 1, 0, 0), trend="n"))
     row = make_row(target, [[0, 0], [0], [], []])
-    Climber(Density(target)).climb(row)
+    ModeFinder(Density(target)).maximise(row)
     expected = SARIMAX(y, order=(2, 0, 1)).fit(disp=False).params[:3]
     found = np.hstack(coefficients(row[None], target.limits))[0]
     assert_allclose(found, expected, atol=0.005)

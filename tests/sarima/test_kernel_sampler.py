@@ -14,7 +14,7 @@ from sklarma._sarima import posterior
 from sklarma._sarima.density import Density
 from sklarma._sarima.prior import Prior, order_weights
 from sklarma._sarima.target import Space
-from sklarma._sarima.vector import FIELDS, SCALE, SCORE, to_pacf
+from sklarma._sarima.vector import HEADER, SCALE, SCORE, to_pacf
 from sklarma._statespace.seasons import Seasons
 from sklarma.datasets import make_arima
 
@@ -28,7 +28,7 @@ def sample(target, prior, ess, seed=0):
     run = RunLength(8, 400_000, ess)
     found = posterior.sample_posterior(target, run, np.random.default_rng(seed), prior)
     assert not found.convergence.problem
-    return found.rows.reshape(-1, target.offsets[-1])
+    return found.points.reshape(-1, target.offsets[-1])
 
 
 @pytest.mark.parametrize("mix", MIXES)
@@ -44,7 +44,7 @@ def test_without_the_likelihood_it_returns_the_prior(prior, mix, monkeypatch):
         found = np.bincount(rows[:, field].astype(int), minlength=len(expected))
         assert_allclose(found / len(rows), expected, atol=0.02)
     if prior == Prior():
-        pacf = to_pacf(rows[rows[:, 0] > 1, FIELDS + 1])
+        pacf = to_pacf(rows[rows[:, 0] > 1, HEADER + 1])
         assert stats.kstest(pacf, stats.uniform(-1, 2).cdf).statistic < 0.03
 
 
@@ -93,7 +93,7 @@ def test_true_values_have_uniform_ranks():
         run = RunLength(8, 5000, 200)
         found = posterior.sample_posterior(target, run, rng, prior)
         columns = [0, 1, 2, 3, *blank.offsets[:4]]
-        draws = found.rows.reshape(-1, len(truth))[:, columns]
+        draws = found.points.reshape(-1, len(truth))[:, columns]
         below, tied = (
             (draws < truth[columns]).mean(0),
             (draws == truth[columns]).mean(0),
