@@ -24,9 +24,18 @@ from sklarma._utils.types import Array
 from .trace import mixing
 
 MAX_CHAINS = 256
+# Beyond this, halves of chains differ by a third of the posterior's deviation.
 MAX_RHAT = 1.05
 # Short enough for Ctrl-C to feel immediate.
 _SLICE_SECONDS = 0.05
+# A slice too short to time says little about the next, which grows at most this much.
+_MAX_SLICE_GROWTH = 32
+# A round aims a little past the target. Its growth is bounded, since checks cost time
+# and an early effective sample size is rough.
+_OVERSHOOT, _MIN_GROWTH, _MAX_GROWTH = 1.15, 1.3, 2.5
+
+#: Returns named quantities, each ``(chains, draws)`` and without the warm-up.
+Monitor = Callable[[], Mapping[str, Array]]
 
 
 class Worker(Protocol):
@@ -84,10 +93,13 @@ class Convergence:
 
 def run_chains(
     workers: Sequence[Worker],
-    monitor: Callable[[], Mapping[str, Array]],
+    monitor: Monitor,
     run: RunLength,
     first_round: int,
     adapt: Callable[[], None] | None = None,
+    *,
+    taken: int = 0,
+    until: int | None = None,
 ) -> Convergence:
     """Advance all workers in rounds until every monitored quantity has mixed.
 
@@ -96,17 +108,22 @@ def run_chains(
     workers : sequence of Worker
         The chains.
     monitor : callable
-        Returns named quantities, the order among them, each ``(chains, draws)`` and
-        without the warm-up. Traces must hold well over ``run.target_ess`` draws.
+        Returns the quantities to check, the order among them. Traces must hold well
+        over ``run.target_ess`` draws.
     run : RunLength
         The target and the limit.
     first_round : int
         Steps before the first check.
     adapt : callable, optional
         Called between rounds, to improve the proposals.
+    taken : int, default=0
+        Steps of earlier calls, which count towards the limit.
+    until : int, optional
+        A limit that applies if it is below ``run.max_iter``.
     """
     stop = Event()
-    done, goal = 0, min(first_round, run.max_iter)
+    limit = min(until or run.max_iter, run.max_iter) - taken
+    done, goal = 0, min(first_round, limit)
     with (
         threads(run.n_jobs, len(workers)) as mapper,
         progress(run.verbose, None, " steps") as count,
@@ -120,19 +137,22 @@ def run_chains(
                 left -= size
                 count(size)
                 elapsed = max(time.perf_counter() - start, 1e-6)
-                size = max(1, int(size * min(_SLICE_SECONDS / elapsed, 32)))
+                size = max(
+                    1, int(size * min(_SLICE_SECONDS / elapsed, _MAX_SLICE_GROWTH))
+                )
 
         try:
             while True:
                 list(mapper(advance, workers))
                 done = goal
-                result = assess(monitor(), done, run.target_ess)
-                if not result.problem or done == run.max_iter:
+                result = assess(monitor(), taken + done, run.target_ess)
+                if not result.problem or done == limit:
                     return result
                 if adapt:
                     adapt()
-                growth = 1.15 * run.target_ess / max(result.ess, 1)
-                goal = min(int(done * min(max(growth, 1.3), 2.5)) + 1, run.max_iter)
+                growth = _OVERSHOOT * run.target_ess / max(result.ess, 1)
+                growth = min(max(growth, _MIN_GROWTH), _MAX_GROWTH)
+                goal = min(int(done * growth) + 1, limit)
         finally:
             stop.set()
 

@@ -37,7 +37,11 @@ cdef class Trace:
 def mixing(const double[:, :] draws):
     """Return split R-hat and the effective sample size of (chains, draws).
 
-    The autocorrelations are summed by Geyer's initial monotone sequence.
+    Each chain is split in halves. With W the mean variance within halves, and V the
+    estimate that adds the variance between them, R-hat is sqrt(V / W). The effective
+    size is N / (1 + 2 sum rho_t) for N draws with autocorrelations rho_t, summed by
+    Geyer's initial monotone sequence. See Gelman et al., "Bayesian Data Analysis",
+    third edition, sections 11.4 and 11.5.
     """
     cdef Py_ssize_t chains = 2 * draws.shape[0], n = draws.shape[1] // 2
     if chains == 0 or n < 4:

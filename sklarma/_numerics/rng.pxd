@@ -28,3 +28,18 @@ cdef inline int below(bitgen_t* state, int n) noexcept nogil:
 cdef inline bint accept(bitgen_t* state, double log_ratio) noexcept nogil:
     # False for NaN, so an overflowing proposal is rejected.
     return log_ratio > -exponential(state)
+
+
+cdef inline int categorical(
+    bitgen_t* state, const double* cumulative, int n
+) noexcept nogil:
+    # One of n outcomes, from the running sums of their weights.
+    cdef int middle, low = 0, high = n - 1
+    cdef double u = uniform(state) * cumulative[high]
+    while low < high:
+        middle = (low + high) // 2
+        if u < cumulative[middle]:
+            high = middle
+        else:
+            low = middle + 1
+    return low

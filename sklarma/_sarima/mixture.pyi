@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 from sklarma._utils.types import Array
 
 from .density import Density
@@ -9,6 +11,6 @@ class Mixture:
         low: int,
         high: int,
         modes: Array,
-        factors: Array,
+        roots: Sequence[Array],
         weights: Array,
     ) -> None: ...

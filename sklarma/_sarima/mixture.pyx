@@ -1,25 +1,33 @@
-"""A mixture of Student-t laws over whole models, or over one part of them."""
+"""A mixture of Student-t proposals over whole models, or over one part of them.
+
+Its density at x is the sum of w_k q_k(x) over the components k that have the orders
+of x, with weights w_k and the densities q_k of `sklarma._mcmc.student`.
+"""
 
 import numpy as np
 
 cimport cython
-from libc.math cimport M_PI, exp, lgamma, log, sqrt
+from libc.math cimport exp, log
 from numpy.random cimport bitgen_t
 
-from sklarma._numerics.rng cimport exponential, normal, uniform
+from sklarma._mcmc.student cimport StudentProposals
+from sklarma._numerics.rng cimport categorical
 from .density cimport Density
 from .vector cimport DIFF, SEASONAL_DIFF
 
-cdef double DF = 4
+# Few degrees of freedom, since posteriors near cancelling roots have long ridges.
+cdef double DOF = 4
+# A mode within this squared Mahalanobis distance of another is the same one.
+cdef double SAME_MODE = 2
 
 
 @cython.final
 cdef class Mixture:
     """Proposals for the blocks from `low` up to `high`, with their differences.
 
-    An entry is a row of `modes`, the lower Cholesky factor of the precision of all its
-    coordinates, and a weight. One that lies within an earlier one is left out. Threads
-    may share a mixture.
+    A component is a row of `modes`, the upper triangular root of the precision of its
+    coordinates in those blocks, and a weight. One that repeats an earlier one is left
+    out. Threads may share a mixture.
     """
 
     def __init__(
@@ -28,64 +36,61 @@ cdef class Mixture:
         int low,
         int high,
         const double[:, ::1] modes,
-        const double[:, :, ::1] factors,
+        roots,
         const double[::1] weights,
     ):
-        cdef int block, size = 1, count = modes.shape[0]
+        cdef int block, k, other, last, i, size = 1, count = modes.shape[0]
         cdef int places[MAX_SIZE]
-        cdef int entry, other, last, i, n, skipped
+        cdef double z[MAX_SIZE]
+        cdef const double* mode
         cdef double total = 0
         density.check(modes)
         if not (
-            0 < count == factors.shape[0] == weights.shape[0]
-            and (low, high) in ((0, 2), (2, 4), (0, 4))
-            and factors.shape[1] == factors.shape[2]
-            and factors.shape[1] >= np.asarray(modes)[:, :4].sum(axis=1).max()
+            0 < count == weights.shape[0] and (low, high) in ((0, 2), (2, 4), (0, 4))
         ):
-            raise ValueError("The entries do not fit together.")
-        self.modes, self.factors, self.low, self.high = modes, factors, low, high
+            raise ValueError("The components do not fit together.")
+        self.modes, self.low, self.high = modes, low, high
         self.offsets = density.offsets
+        cdef unsigned char[:, ::1] free = np.zeros(np.shape(modes), dtype=np.uint8)
+        for k in range(count):
+            for i in range(self.active(&modes[k, 0], places)):
+                free[k, places[i]] = True
+        self.components = StudentProposals(
+            np.asarray(free, dtype=bool), np.asarray(modes), roots, DOF
+        )
         for block in range(low, high):
             self.strides[block] = size
             size *= density.limits[block] + 1
             if block % 2:
                 self.strides[DIFF if block == 1 else SEASONAL_DIFF] = size
                 size *= 3
-        # The entries of one order are chained from `first`, and end in -1.
+        # The components of one order are chained from `first`, and end in -1.
         self.first = np.full(size, -1, dtype=np.intc)
-        self.following, self.skipped = np.full((2, count), -1, dtype=np.intc)
-        self.heights, self.cumulative = np.empty((2, count))
+        self.following = np.full(count, -1, dtype=np.intc)
+        self.log_weights, self.cumulative = np.empty((2, count))
 
-        for entry in range(count):
-            self.skipped[entry] = skipped = (
-                <int> (modes[entry, 0] + modes[entry, 1]) if low else 0
-            )
-            last, other = -1, self.find(&modes[entry, 0])
-            while other >= 0 and self.distance(&modes[entry, 0], other) > 2:
+        for k in range(count):
+            mode = &modes[k, 0]
+            last, other = -1, self.find(mode)
+            while other >= 0 and self.components.whiten(other, mode, z) > SAME_MODE:
                 last, other = other, self.following[other]
-            if other < 0 and weights[entry] > 0:
+            if other < 0 and weights[k] > 0:
                 if last < 0:
-                    self.first[self.key(&modes[entry, 0])] = entry
+                    self.first[self.key(mode)] = k
                 else:
-                    self.following[last] = entry
-                n = self.active(&modes[entry, 0], places)
-                self.heights[entry] = (
-                    log(weights[entry]) + lgamma(0.5 * (DF + n))
-                    - 0.5 * n * log(DF * M_PI)
-                )
-                for i in range(skipped, skipped + n):
-                    self.heights[entry] += log(factors[entry, i, i])
-                total += weights[entry]
-            self.cumulative[entry] = total
+                    self.following[last] = k
+                self.log_weights[k] = log(weights[k])
+                total += weights[k]
+            self.cumulative[k] = total
 
     cdef int key(self, const double* point) noexcept nogil:
-        cdef int entry, key = 0
-        for entry in range(6):
-            key += self.strides[entry] * <int> point[entry]
+        cdef int i, key = 0
+        for i in range(6):
+            key += self.strides[i] * <int> point[i]
         return key
 
     cdef int find(self, const double* point) noexcept nogil:
-        # The first entry with the point's orders, or -1.
+        # The first component with the point's orders, or -1.
         return self.first[self.key(point)]
 
     cdef int active(self, const double* point, int* places) noexcept nogil:
@@ -96,60 +101,30 @@ cdef class Mixture:
                 count += 1
         return count
 
-    cdef double distance(self, const double* point, int entry) noexcept nogil:
-        # The square of Mahalanobis' distance.
-        cdef int places[MAX_SIZE]
-        cdef double z[MAX_SIZE]
-        cdef int i, j, n = self.active(point, places), at = self.skipped[entry]
-        cdef double part, total = 0
-        for i in range(n - 1, -1, -1):
-            z[i] = point[places[i]] - self.modes[entry, places[i]]
-            part = 0
-            for j in range(i, n):
-                part += self.factors[entry, at + j, at + i] * z[j]
-            total += part * part
-        return total
-
     cdef double density(self, const double* point) noexcept nogil:
         # Up to a constant factor.
-        cdef int block, entry = self.find(point)
-        cdef double total = 0, power = 0.5 * DF
-        for block in range(self.low, self.high):
-            power += 0.5 * point[block]
-        while entry >= 0:
-            total += exp(
-                self.heights[entry] - power * log(1 + self.distance(point, entry) / DF)
-            )
-            entry = self.following[entry]
+        cdef double z[MAX_SIZE]
+        cdef double squares, total = 0
+        cdef int k = self.find(point)
+        while k >= 0:
+            squares = self.components.whiten(k, point, z)
+            total += exp(self.log_weights[k] + self.components.log_density(k, squares))
+            k = self.following[k]
         return total
 
-    cdef void shake(
-        self, double* point, int entry, double size, bitgen_t* rng
+    cdef void perturb(
+        self, double* point, int k, double scale, bitgen_t* rng
     ) noexcept nogil:
-        # Add a normal step with the shape of an entry that has the point's orders.
-        cdef int places[MAX_SIZE]
+        # Add a normal step with the shape of a component that has the point's orders.
         cdef double z[MAX_SIZE]
-        cdef int i, j, n = self.active(point, places), at = self.skipped[entry]
-        for i in range(n - 1, -1, -1):
-            z[i] = size * normal(rng)
-            for j in range(i + 1, n):
-                z[i] -= self.factors[entry, at + j, at + i] * z[j]
-            z[i] /= self.factors[entry, at + i, at + i]
-            point[places[i]] += z[i]
+        self.components.perturb(k, point, scale, z, rng)
 
     cdef void draw(self, double* point, bitgen_t* rng) noexcept nogil:
         # Replace this mixture's part of the point.
-        cdef int i, middle, entry = 0, last = self.cumulative.shape[0] - 1
-        cdef double u = uniform(rng) * self.cumulative[last]
-        while entry < last:
-            middle = (entry + last) // 2
-            if u < self.cumulative[middle]:
-                last = middle
-            else:
-                entry = middle + 1
+        cdef int i, k = categorical(rng, &self.cumulative[0], self.cumulative.shape[0])
         for i in range(6):
             if self.strides[i]:
-                point[i] = self.modes[entry, i]
+                point[i] = self.modes[k, i]
         for i in range(self.offsets[self.low], self.offsets[self.high]):
-            point[i] = self.modes[entry, i]
-        self.shake(point, entry, sqrt(2 / (exponential(rng) + exponential(rng))), rng)
+            point[i] = self.modes[k, i]
+        self.perturb(point, k, self.components.draw_scale(k, rng), rng)

@@ -6,6 +6,7 @@ mixture of its own. Together they reach pairs of parts that the search never fit
 
 import numpy as np
 
+from sklarma._mcmc.adaptation import precision_root
 from sklarma._utils.types import Array
 
 from .density import Density
@@ -18,6 +19,8 @@ from .vector import DIFF, SEASONAL_DIFF
 _WIDENING, _FLATTENING = 1.05, 0.8
 # An order is learned if it has this share of the draws.
 _MIN_SHARE = 0.01
+# The least variance that is learned, as a share of a lone coefficient's.
+_RIDGE = 0.05
 
 #: Mixtures, and how often to use each.
 Jumps = tuple[list[Mixture], list[float]]
@@ -29,23 +32,19 @@ def _parts(target: Target) -> dict[tuple[int, int], float]:
     return {(0, 4): 0.35, (0, 2): 0.4, (2, 4): 0.25}
 
 
-def _padded(factors: list[Array]) -> Array:
-    width = max(1, *map(len, factors))
-    padded = np.zeros((len(factors), width, width))
-    for room, factor in zip(padded, factors, strict=True):
-        room[: len(factor), : len(factor)] = factor
-    return padded / _WIDENING
-
-
 def from_modes(
     target: Target, density: Density, modes: list[Mode], evidence: Array
 ) -> Jumps:
     """Propose each mode by its log evidence."""
     points = np.array([mode.point for mode in modes])
-    factors = _padded([mode.factor for mode in modes])
+    roots = [mode.factor.T / _WIDENING for mode in modes]
     weights = np.exp(_FLATTENING * (evidence - evidence.max()))
-    parts = _parts(target)
-    mixtures = [Mixture(density, *part, points, factors, weights) for part in parts]
+    parts, mixtures = _parts(target), []
+    for low, high in parts:
+        # A part takes its diagonal block of each root.
+        ends = (points[:, :end].sum(axis=1).astype(int).tolist() for end in (low, high))
+        own = [root[i:j, i:j] for root, i, j in zip(roots, *ends, strict=True)]
+        mixtures.append(Mixture(density, low, high, points, own, weights))
     return mixtures, list(parts.values())
 
 
@@ -69,7 +68,7 @@ def _learn(
     counts = np.unique(keys, return_counts=True)[1]
     kept = counts >= min(_MIN_SHARE * len(draws), counts.max())
     points = np.zeros((np.count_nonzero(kept), draws.shape[1]))
-    offsets, factors = target.offsets, []
+    offsets, roots = target.offsets, []
     for point, stop, count in zip(
         points, counts.cumsum()[kept], counts[kept], strict=True
     ):
@@ -80,9 +79,5 @@ def _learn(
         ]
         x = own[:, places]
         point[places] = middle = x.sum(axis=0) / count
-        x -= middle
-        # The floor stands in for the variance that a stuck chain did not show.
-        cov = x.T @ x / count + 0.05 / (target.dof + 4) * np.eye(len(places))
-        factors.append(np.linalg.cholesky(np.linalg.inv(cov)))
-    weights = counts[kept] ** _FLATTENING
-    return Mixture(density, low, high, points, _padded(factors), weights)
+        roots.append(precision_root(x - middle, _RIDGE / (target.dof + 4)) / _WIDENING)
+    return Mixture(density, low, high, points, roots, counts[kept] ** _FLATTENING)

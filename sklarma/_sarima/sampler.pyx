@@ -152,7 +152,9 @@ cdef class Chains:
         if n == 0:
             return -INFINITY
         if entry >= 0 and u < 0.7:
-            mixture.shake(point, entry, (2.2 if u < 0.55 else 0.6) / sqrt(n), self.rng)
+            mixture.perturb(
+                point, entry, (2.2 if u < 0.55 else 0.6) / sqrt(n), self.rng
+            )
         else:
             n = self.places[below(self.rng, n)]
             point[n] += 2.5 * self.unit * normal(self.rng)

@@ -1,16 +1,23 @@
-"""Sums of sine waves without noise, whose periods need not be whole numbers."""
+"""Sums of sinusoids without noise, whose periods need not be whole numbers."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from sklarma._numerics.gauss_newton import gauss_newton
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
 _MAX_SINUSOIDS = 3
+# Every series is screened, so only this many rows are.
 _SCREENED_ROWS = 200
+# Rounding leaves less than this relative error in a recurrence, and noise far more.
+_EXACT = 1e-6
+# Without noise each step doubles the correct digits.
+_POLISHING_STEPS = 4
 
 
 @stored_as("exact.Sinusoids")
@@ -35,19 +42,19 @@ def _terms(frequencies: Array, times: Array) -> Array:
 def find_sinusoids(y: Array, seen: Array, tolerance: float) -> Sinusoids | None:
     """Return the sinusoids that leave only a line in ``y``, if there are any."""
     # Second differences remove the line, and keep the frequencies.
-    bends = np.diff(y[seen[0] : seen[0] + _SCREENED_ROWS], 2)
+    differences = np.diff(y[seen[0] : seen[0] + _SCREENED_ROWS], 2)
     # Leave eight more observations than parameters.
     most = min(_MAX_SINUSOIDS, (len(seen) - 10) // 3)
-    if most < 1 or _recurrence(bends, most) is None:
+    if most < 1 or _recurrence(differences, most) is None:
         return None
     for count in range(1, most + 1):
-        if (polynomial := _recurrence(bends, count)) is None:
+        if (polynomial := _recurrence(differences, count)) is None:
             continue
         cosines = np.roots(polynomial) / 2
         if np.iscomplexobj(cosines) or (np.abs(cosines) >= 1).any():
             continue
         frequencies, weights, error = _refine(y[seen], seen, np.arccos(cosines))
-        # Within half a turn, a wave cannot be told from a polynomial.
+        # Within half a turn, a sinusoid cannot be told from a polynomial.
         turns = (
             np.minimum(frequencies, np.pi - frequencies)
             * (seen[-1] - seen[0])
@@ -59,9 +66,9 @@ def find_sinusoids(y: Array, seen: Array, tolerance: float) -> Sinusoids | None:
 
 
 def _recurrence(x: Array, count: int) -> Array | None:
-    """Return the polynomial whose roots are ``2 cos(rate)``, if ``x`` obeys one.
+    """Return the polynomial whose roots are ``2 cos(frequency)``, if ``x`` obeys one.
 
-    Adding each value's two neighbours multiplies a wave by just that number.
+    Adding each value's two neighbours multiplies a sinusoid by just that number.
     """
     powers = [x[count:-count]]
     for k in range(count - 1, -1, -1):
@@ -72,25 +79,43 @@ def _recurrence(x: Array, count: int) -> Array | None:
         return None
     design, target = rows[:, 1:], rows[:, 0]
     coef = np.linalg.lstsq(design, target)[0]
-    exact = np.abs(target - design @ coef).max() < 1e-6 * np.abs(design).max()
+    exact = np.abs(target - design @ coef).max() < _EXACT * np.abs(design).max()
     return np.r_[1.0, -coef] if exact else None
+
+
+class _Regression(NamedTuple):
+    """Least squares on sinusoids of given frequencies, a constant and a slope."""
+
+    cost: float
+    frequencies: Array
+    design: Array
+    weights: Array
+    errors: Array
 
 
 def _refine(
     values: Array, times: Array, frequencies: Array
 ) -> tuple[Array, Array, float]:
     """Return polished frequencies, their weights, and the largest error."""
-    along = (times - times.mean()) / np.ptp(times)
+    trend = (times - times.mean()) / np.ptp(times)
     size = np.ptp(values)
     values = (values - values.mean()) / size
-    for last in (False, False, False, False, True):
-        terms = _terms(frequencies, times)
-        design = np.column_stack([terms, np.ones(len(times)), along])
+
+    def regress(at: Array) -> _Regression:
+        design = np.column_stack([_terms(at, times), np.ones(len(times)), trend])
         coef = np.linalg.lstsq(design, values)[0]
-        weights, errors = coef[:-2], values - design @ coef
-        if not last:
-            slopes = terms[:, 1::2] * weights[::2] - terms[:, ::2] * weights[1::2]
-            jacobian = np.column_stack([slopes * along[:, None], design])
-            change = np.linalg.lstsq(jacobian, errors)[0][: len(frequencies)]
-            frequencies = frequencies + change / np.ptp(times)
-    return frequencies, weights * size, float(np.abs(errors).max() * size)
+        errors = values - design @ coef
+        return _Regression(errors @ errors, at, design, coef[:-2], errors)
+
+    def direction(fit: _Regression) -> tuple[Array, float]:
+        sines, cosines = fit.design[:, :-2:2], fit.design[:, 1:-2:2]
+        slopes = cosines * fit.weights[::2] - sines * fit.weights[1::2]
+        jacobian = np.column_stack([slopes * trend[:, None], fit.design])
+        step = np.linalg.lstsq(jacobian, fit.errors)[0][: len(frequencies)]
+        return step / np.ptp(times), fit.cost
+
+    def move(fit: _Regression, step: Array) -> _Regression:
+        return regress(fit.frequencies + step)
+
+    fit = gauss_newton(regress(frequencies), direction, move, 0.0, _POLISHING_STEPS)
+    return fit.frequencies, fit.weights * size, float(np.abs(fit.errors).max() * size)
