@@ -1,6 +1,21 @@
 """Sums of products of the standardised one-step errors of (1, regressors, y).
 
-They are all that the likelihood needs of the data. Only lower triangles are filled.
+For columns u and v with one-step errors e_u and e_v, of variance F under unit noise,
+
+    u' V^-1 v = sum_t e_u[t] e_v[t] / F[t],    log |V| = sum_t log F[t]
+
+where V is the covariance of the ARMA process. They are all that the likelihood needs
+of the data. Only lower triangles are filled.
+
+Without gaps, the covariance of the state (see kalman.pyx) falls by w w' / F in each
+step, so it need not be kept. With g the covariance of y and the next state less phi y,
+k = w[0] / F, and S the shift by one entry,
+
+    F <- F - k w[0],    g <- g - k S w,    w <- S w - k g
+
+These are Chandrasekhar's recursions (Morf, Sidhu and Kailath, 1974; Melard, 1984,
+algorithm AS 197). Each step waits for the last, so several models run side by side in
+SIMD lanes for little more than the cost of one.
 """
 
 import numpy as np
@@ -10,23 +25,36 @@ from libc.math cimport INFINITY, fabs, log
 from libc.string cimport memcpy, memset
 
 from sklarma._numerics.pacf cimport pacf_to_coef
+from sklarma._numerics.simd cimport VEC_LANES, gather, lanes_of, simd_void, splat, vec
 from sklarma._statespace.kalman cimport move
 from .vector cimport DIFF, SCALE, SEASONAL_DIFF, to_pacf
 
 
-cdef extern from "lanes.h" nogil:
-    enum: LANES
-    ctypedef double vec
-    vec splat(double x) noexcept
-    vec gather(const double** pointers, Py_ssize_t t) noexcept
-    double* lanes_of(vec* v) noexcept
-    void arima_dispatch(Job* job, bint portable) noexcept
+cdef extern from * nogil:
+    """
+    struct arima_job;
+    SIMD_KERNEL(arima_filter, struct arima_job)
+    """
+    void arima_filter_dispatch(Job* job, bint portable) noexcept
 
 
 include "../_statespace/stationary.pxi"
 
 # Beyond this variance of the AR part, the autocovariances lose too many digits.
 cdef double MAX_VARIANCE = 1e10
+# F is at least 1. Below this, rounding has broken the filter.
+cdef double MIN_ERROR_VARIANCE = 1 - 1e-5
+# With w'w and F - 1 below these, the rest of the series cannot change the gain.
+cdef double SETTLED_CHANGE = 1e-14, SETTLED_EXCESS = 1e-9
+# F is multiplied up, to save logarithms, until the product passes this. It leaves
+# room for CHECK_EVERY more steps.
+cdef double MAX_PRODUCT = 1e50
+
+cdef enum:
+    # Steps between checks that the filter has settled, which cost about one step.
+    CHECK_EVERY = 32
+    # The highest order of a block, whose coefficients are kept on the stack.
+    MAX_ORDER = 128
 
 
 cdef struct Job "arima_job":
@@ -44,8 +72,8 @@ cdef struct Job "arima_job":
 
 
 cdef struct Filter:
-    # Chandrasekhar's form: the state's covariance with y is (variance, cross), and
-    # the covariance of the state falls by change change' / variance in this step.
+    # `variance`, `cross` and `change` are F, g and w.
+    bint settled
     vec* variance
     vec* determinant
     vec* cross
@@ -55,15 +83,15 @@ cdef struct Filter:
     vec* gram
 
 
-cdef inline void add_regressors(
-    Job* job, Filter* f, Py_ssize_t t, vec y, vec weight
+cdef inline simd_void add_regressors(
+    Job* job, Filter* f, Py_ssize_t t, const vec* inverse_variance
 ) noexcept nogil:
     # One step of the columns between the constant and y.
     cdef int i, j, r = job.r, last = job.columns - 1
-    cdef vec x, scaled
+    cdef vec x, scaled, weight = inverse_variance[0]
     cdef vec* a
     f.errors[0] = splat(1) - f.states[0]
-    f.errors[last] = y - f.states[r + 1]
+    f.errors[last] = gather(job.y, t) - f.states[r + 1]
     for j in range(1, last):
         a = f.states + (j + 1) * (r + 1)
         x = gather(job.x, (j - 1) * job.stride + t)
@@ -78,7 +106,7 @@ cdef inline void add_regressors(
         a[j] = a[j] + f.errors[last] * scaled
 
 
-cdef inline void steps(
+cdef inline simd_void steps(
     Job* job, Filter* f, Py_ssize_t start, Py_ssize_t stop, bint settled
 ) noexcept nogil:
     cdef int i, r = job.r, corner = (job.columns - 1) * job.columns
@@ -99,7 +127,7 @@ cdef inline void steps(
             variance = variance - k * change[0]
         y = gather(job.y, t)
         if job.columns > 2:
-            add_regressors(job, f, t, y, weight)
+            add_regressors(job, f, t, &weight)
         c_error, y_error = splat(1) - ones[0], y - ys[0]
         c_scaled, y_scaled = c_error * weight, y_error * weight
         cc = cc + c_error * c_scaled
@@ -123,21 +151,22 @@ cdef inline Py_ssize_t filter_work(int r, int columns) noexcept nogil:
     return 2 + (2 + columns) * (r + 2) + columns * (columns + 1)
 
 
-cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
+cdef inline simd_void filter_lanes "arima_filter"(Job* job) noexcept nogil:
     cdef int i, lane, r = job.r, size = job.columns * job.columns
     cdef Py_ssize_t t = 0, stop, last = 0, used = filter_work(r, job.columns)
     cdef Filter f
     cdef double logs[BATCH]
     cdef double* determinant
-    cdef bint settled = False
+    cdef vec ar_variance
+    f.settled = False
     memset(job.work, 0, used * sizeof(vec))
     f.determinant, f.variance, f.cross = job.work, job.work + 1, job.work + 2
     f.change = f.cross + r + 2
     f.states = f.change + r + 2
     f.errors = f.states + job.columns * (r + 2)
     f.gram = f.errors + job.columns
-    cdef vec strain = stationary_column(
-        job.phi, job.p, job.theta, job.q, f.variance, job.work + used
+    stationary_column(
+        job.phi, job.p, job.theta, job.q, f.variance, &ar_variance, job.work + used
     )
     for i in range(r):
         f.change[i] = job.phi[i] * f.variance[0] + f.cross[i]
@@ -148,7 +177,7 @@ cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
 
     # Lanes differ in where the head and the series end, so stop at each such place.
     while True:
-        stop = last if settled else t + 32
+        stop = last if f.settled else t + CHECK_EVERY
         for lane in range(job.count):
             if t == job.head[lane]:
                 logs[lane], determinant[lane] = 0, 1
@@ -159,11 +188,11 @@ cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
                     job.sums[2 * lane * size + i] = lanes_of(f.gram + i)[lane]
                 job.log_det[lane] = logs[lane] + log(determinant[lane])
                 if not (
-                    0 < lanes_of(&strain)[lane] < MAX_VARIANCE
-                    and lanes_of(f.variance)[lane] > 1 - 1e-5
+                    0 < lanes_of(&ar_variance)[lane] < MAX_VARIANCE
+                    and lanes_of(f.variance)[lane] > MIN_ERROR_VARIANCE
                 ):
                     job.log_det[lane] = INFINITY
-            if determinant[lane] > 1e50:
+            if determinant[lane] > MAX_PRODUCT:
                 logs[lane] += log(determinant[lane])
                 determinant[lane] = 1
             if t < job.head[lane]:
@@ -172,32 +201,36 @@ cdef void filter_lanes "arima_filter"(Job* job) noexcept nogil:
                 stop = min(stop, job.end[lane])
         if t == last:
             return
-        if settled:
+        if f.settled:
             steps(job, &f, t, stop, True)
         else:
             steps(job, &f, t, stop, False)
-            settled = has_settled(job, &f)
+            check_settled(job, &f)
         t = stop
 
 
-cdef inline bint has_settled(Job* job, Filter* f) noexcept nogil:
+cdef inline simd_void check_settled(Job* job, Filter* f) noexcept nogil:
     cdef int i, lane
     cdef vec total = splat(0), excess = f.variance[0] - splat(1)
     for i in range(job.r):
         total = total + f.change[i] * f.change[i]
+    f.settled = True
     for lane in range(job.count):
-        if lanes_of(&total)[lane] > 1e-14 or fabs(lanes_of(&excess)[lane]) > 1e-9:
-            return False
-    return True
+        if (
+            lanes_of(&total)[lane] > SETTLED_CHANGE
+            or fabs(lanes_of(&excess)[lane]) > SETTLED_EXCESS
+        ):
+            f.settled = False
 
 
 cdef inline int multiply_out(
-    const double* point, const int* offsets, int block, int period, double* out, int step
+    const double* point, const int* offsets, int block, int period, double* out,
+    int step,
 ) noexcept nogil:
     # Add the AR (block 0) or MA (block 1) lags of a model to zeros; return how many.
-    cdef double pacf[128]
-    cdef double short[128]
-    cdef double seasonal[128]
+    cdef double pacf[MAX_ORDER]
+    cdef double short[MAX_ORDER]
+    cdef double seasonal[MAX_ORDER]
     cdef int i, k, p = <int> point[block], seasonal_p = <int> point[block + 2]
     cdef double sign = -1 if block else 1
     for i in range(p):
@@ -257,7 +290,7 @@ cdef class CrossProducts:
             and self.series.shape[1] == (1 if self.gaps else 2)
             and self.columns >= 2
             and 0 <= self.head < self.series.shape[3]
-            and 0 <= min(target.limits) <= max(target.limits) <= 128
+            and 0 <= min(target.limits) <= max(target.limits) <= MAX_ORDER
         ):
             raise ValueError("The target's arrays do not fit together.")
         r = 3 + max(p + self.period * (seasonal_p + 1), q + self.period * seasonal_q)
@@ -266,6 +299,7 @@ cdef class CrossProducts:
         self.wide = np.zeros((BATCH, 2, wide, wide)) if self.dummies else self.sums
         size = 2 * (r + 2) + filter_work(r, wide) + stationary_work(r)
         work = np.empty(BATCH * size + 8)
+        # Aligned to a cache line.
         self.work = work[-work.ctypes.data % 64 // 8:]
         if self.gaps:
             self.kalman = Kalman(r)
@@ -275,8 +309,8 @@ cdef class CrossProducts:
         for k in range(count):
             if self.gaps:
                 self.with_gaps(points[k], k)
-            elif k % LANES == 0:
-                self.in_lanes(points + k, k, min(count - k, <int> LANES))
+            elif k % VEC_LANES == 0:
+                self.in_lanes(points + k, k, min(count - k, <int> VEC_LANES))
             if self.dummies:
                 self.drop_dummies(k)
 
@@ -284,19 +318,22 @@ cdef class CrossProducts:
         cdef Job job
         cdef int lane, d, seasonal_d
         cdef const double* point
+        cdef double* ar
+        cdef double* ma
         job.phi = <vec*> &self.work[0]
         job.theta = job.phi + self.capacity + 2
         job.work = job.theta + self.capacity + 2
         memset(job.phi, 0, 2 * (self.capacity + 2) * sizeof(vec))
         job.p, job.q, job.columns = 0, 0, self.columns + self.dummies
-        for lane in range(LANES):
+        for lane in range(VEC_LANES):
             point = points[lane if lane < count else 0]
+            ar, ma = lanes_of(job.phi) + lane, lanes_of(job.theta + 1) + lane
             lanes_of(job.theta)[lane] = 1
             job.p = max(job.p, multiply_out(
-                point, self.offsets, 0, self.period, lanes_of(job.phi) + lane, LANES
+                point, self.offsets, 0, self.period, ar, VEC_LANES
             ))
             job.q = max(job.q, multiply_out(
-                point, self.offsets, 1, self.period, lanes_of(job.theta + 1) + lane, LANES
+                point, self.offsets, 1, self.period, ma, VEC_LANES
             ))
             d, seasonal_d = <int> point[DIFF], <int> point[SEASONAL_DIFF]
             job.y[lane] = &self.series[d, seasonal_d, <int> point[SCALE], 0]
@@ -307,7 +344,7 @@ cdef class CrossProducts:
         job.r, job.count = max(job.p, job.q + 1), count
         job.stride = self.series.shape[3]
         job.sums, job.log_det = &self.wide[first, 0, 0, 0], self.log_det + first
-        arima_dispatch(&job, self.portable)
+        arima_filter_dispatch(&job, self.portable)
 
     cdef void drop_dummies(self, int slot) noexcept nogil:
         # Integrating a dummy's coefficient out makes its row a missing one, exactly.
@@ -366,12 +403,12 @@ cdef class CrossProducts:
                 errors[j] = error = value - a[0]
                 move(a, self.kalman.phi, self.kalman.gain, self.kalman.r, value, error)
             if seen and variance < INFINITY:
-                if not variance > 1 - 1e-5:
+                if not variance > MIN_ERROR_VARIANCE:
                     return
                 weight, determinant = 1 / variance, determinant * variance
                 for i in range(columns):
                     for j in range(i + 1):
                         gram[i * columns + j] += errors[i] * errors[j] * weight
-                if determinant > 1e100:
+                if determinant > MAX_PRODUCT:
                     logs, determinant = logs + log(determinant), 1
         self.log_det[slot] = logs + log(determinant)

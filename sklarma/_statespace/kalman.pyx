@@ -1,9 +1,19 @@
 """The exact Kalman filter of an ARIMA model with gaps, for unit noise.
 
-The state is Harvey's: y is state[0], and the next state[i] is state[i + 1] +
-phi[i] y + theta[i] e, where phi includes the differences. The filter keeps the
-covariance in excess of theta theta', which vanishes as the filter settles. The values
-that differencing leaves undetermined are exactly diffuse.
+With phi including the differences, and a zero beyond the last entry of the state a,
+
+    y[t] = a[t][0],    a[t + 1][i] = a[t][i + 1] + phi[i] y[t] + theta[i] e[t + 1]
+
+where phi[0] is lag 1 and theta[0] is 1 (Harvey, "Forecasting, Structural Time Series
+Models and the Kalman Filter", 1989, chapter 3). The covariance of the predicted state
+is theta theta' + E. The filter keeps the excess E, which vanishes as it settles. With
+c = (E + theta theta')[1:, 0], an observed step is
+
+    F = 1 + E[0, 0],    gain = c / F,    E <- (E + theta theta')[1:, 1:] - c c' / F
+
+and F is the variance of the one-step error. The values that differencing leaves
+undetermined are exactly diffuse (Durbin and Koopman, "Time Series Analysis by State
+Space Methods", 2012, chapter 5).
 """
 
 import numpy as np
@@ -12,7 +22,13 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
+# An excess of a smaller trace is lost in the rounding of F, and counts as zero.
+cdef double SETTLED = 1e-13
+# Diffuse directions start at size 1. A smaller first entry is what rounding left of 0.
+cdef double MIN_PIVOT = 1e-6
+
 ctypedef double vec
+ctypedef void simd_void
 
 
 cdef inline vec splat(double x) noexcept nogil:
@@ -57,13 +73,13 @@ cdef class Kalman:
 
     cdef double start(self, int n_diffuse) noexcept nogil:
         # The stationary covariance, and a diffuse direction for each difference.
+        # Returns the variance of the AR part alone.
         cdef int i, j, w = self.width
         cdef double* c = self.column
         cdef double* phi = self.phi
         cdef double* theta = self.theta
-        cdef double variance = stationary_column(
-            phi, self.p, theta, self.q, c, self.work
-        )
+        cdef double ar_variance
+        stationary_column(phi, self.p, theta, self.q, c, &ar_variance, self.work)
         for i in range(self.r - 1, -1, -1):
             for j in range(i + 1):
                 self.excess[i * w + j] = (
@@ -78,7 +94,7 @@ cdef class Kalman:
             self.diffuse[j * w + j] = 1
             for i in range(self.p):
                 self.diffuse[j * w + j + 1 + i] = -phi[i]
-        return variance
+        return ar_variance
 
     cdef void integrate(self, int d, int seasonal_d, int period) noexcept nogil:
         cdef int i, k, lag
@@ -124,7 +140,7 @@ cdef class Kalman:
         if usual:
             for i in range(r):
                 gain[i] = c[i] * inverse if i < size else 0
-            if trace < 1e-13:
+            if trace < SETTLED:
                 size = 0
                 for i in range(r):
                     gain[i] = theta[i]
@@ -151,7 +167,7 @@ cdef class Kalman:
             if fabs(v[j * w]) > fabs(v[best * w]):
                 best = j
         cdef double pivot = v[best * w]
-        cdef bint shows = fabs(pivot) > 1e-6
+        cdef bint shows = fabs(pivot) > MIN_PIVOT
         if shows and observed:
             for i in range(self.r):
                 self.gain[i] = v[best * w + i + 1] / pivot

@@ -1,16 +1,28 @@
-# Included once for doubles and once for SIMD lanes, after `vec` and `splat`.
+# The first column of the stationary covariance of the state in kalman.pyx.
+#
+# Write y = theta(B) u, where phi(B) u = e has unit noise. Then
+#
+#     gamma_y(k) = sum_j gamma_theta(|j|) gamma_u(k + j),    j = -q, ..., q
+#     Cov(state[i], y) = sum_{j >= i} phi[j] gamma_y(j + 1 - i) + theta[j] psi[j - i]
+#
+# gamma are autocovariances, and psi the weights of y = psi(B) e. gamma_u comes from
+# the Durbin-Levinson recursion (Brockwell and Davis, "Time Series: Theory and
+# Methods", 1991, section 5.2) run backwards, so no linear system is solved.
+#
+# Included once for doubles and once for SIMD lanes, after `vec`, `splat` and
+# `simd_void`.
 
 
 cdef inline Py_ssize_t stationary_work(Py_ssize_t r) noexcept nogil:
     return (r + 1) * (r + 6)
 
 
-cdef inline vec stationary_column(
-    const vec* phi, int p, const vec* theta, int q, vec* column, vec* work
+cdef inline simd_void stationary_column(
+    const vec* phi, int p, const vec* theta, int q, vec* column, vec* ar_variance,
+    vec* work,
 ) noexcept nogil:
-    # Fill column[i] = Cov(state[i], y) for i < max(p, q + 1), with unit noise.
-    # theta[0] is 1. Returns the variance of the AR part alone, which measures how
-    # many digits were lost.
+    # Fill column[i] for i < max(p, q + 1). phi[0] is lag 1, and theta[0] is 1.
+    # `ar_variance` gets gamma_u(0), which measures how many digits were lost.
     cdef int i, j, k
     cdef vec* ar_acov = work
     cdef vec* acov = ar_acov + p + q + 1
@@ -29,6 +41,7 @@ cdef inline vec stationary_column(
             lower[k * p + j] = (row[j] + last * row[k - 1 - j]) * stretch
         row = lower + k * p
     ar_acov[0] = variance
+    ar_variance[0] = variance
     for k in range(1, p + q + 1):
         row = <const vec*> (lower + k * p) if k < p else phi
         total = splat(0)
@@ -60,4 +73,3 @@ cdef inline vec stationary_column(
         for j in range(i, q + 1):
             total = total + theta[j] * psi[j - i]
         column[i] = total
-    return variance

@@ -8,15 +8,12 @@
 
 from libc.math cimport M_SQRT1_2, erfc, fabs, sqrt
 
+from sklarma._numerics.simd cimport PACK_LANES, Pack, at_least, pack, pack_abs
 
-cdef extern from "sklarma/_models/indicator/pack.h" nogil:
-    ctypedef double Pack
-    enum: PACKS  # To hold all the lanes.
-    Pack pack(double x) noexcept
-    Pack passes(Pack shock, Pack radius) noexcept
 
 cdef enum:
     LANES = 8
+    PACKS = LANES // PACK_LANES
     MAX_STATE = 32
 
 cdef struct Lanes:
@@ -37,6 +34,10 @@ cdef struct Lanes:
 
 cdef inline double* each(Pack* packs) noexcept nogil:
     return <double*> packs
+
+
+cdef inline Pack passes(Pack shock, Pack radius) noexcept nogil:
+    return at_least(pack_abs(shock), radius)
 
 
 cdef inline void sure_step(Lanes* s, int p, int q) noexcept nogil:
