@@ -2,9 +2,12 @@
 
 import importlib
 import os
+import signal
 import sys
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
+
+import pytest
 
 # Tests run side by side, and their matrices are too small to gain from threads.
 for library in ("OMP", "OPENBLAS", "MKL"):
@@ -18,6 +21,14 @@ BUILT_IN_PLACE = any((ROOT / "sklarma").rglob(f"*{EXTENSION_SUFFIXES[0]}"))
 def prefer_installed_package():
     """After ``pip install .`` the sources have no kernels, and must not be imported."""
     sys.path[:] = [*(p for p in sys.path if Path(p).resolve() != ROOT), str(ROOT)]
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let SIGINT raise KeyboardInterrupt: a shell's background jobs ignore it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 def pytest_collection_finish():

@@ -50,7 +50,7 @@ def month_grid(freq: Any) -> tuple[int, bool] | None:
 
 def on_month_edge(times: Array, last: bool) -> Array:
     """Tell which times fall on the first, or the ``last``, day of a month."""
-    days = times.astype("datetime64[D]") + int(last)
+    days = times.astype("datetime64[D]") + np.timedelta64(int(last), "D")
     return days == days.astype("datetime64[M]")
 
 

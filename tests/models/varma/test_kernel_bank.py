@@ -181,6 +181,7 @@ def test_rows_of_the_wrong_size_are_refused():
         Bank(state).describe(4)
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_the_loop_over_rows():
     y = np.random.default_rng(0).normal(size=(20_000, 4))
     state = initial_state(4, 0, 6, 6)
