@@ -7,6 +7,8 @@ from scipy import linalg
 
 from sklarma._utils.types import Array
 
+from .interpolation import interpolate_gaps
+
 
 class Regression(NamedTuple):
     """Coefficients, their covariance, and the variance of the whitened errors."""
@@ -33,7 +35,7 @@ def prewhitened_regression(y: Array, X: Array, period: int = 1) -> Regression:
     rows = seen[lags[-1] :]
     for _ in range(2):
         fitted = design @ beta
-        errors = np.interp(times, times[seen], (y - fitted)[seen])
+        errors = interpolate_gaps(y - fitted)
         past = np.column_stack([errors[lags[-1] - lag : n - lag] for lag in lags])
         ar = np.linalg.lstsq(past[rows], errors[lags[-1] :][rows])[0]
         white_x, white_y = (

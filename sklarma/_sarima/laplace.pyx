@@ -7,6 +7,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.string cimport memcpy
 
+from sklarma._numerics.linalg cimport cholesky
+
 from .density cimport Density
 from .vector cimport BATCH, SCORE
 
@@ -157,16 +159,16 @@ cdef class ModeFinder:
 
     cdef double factorise(self, double[:, ::1] factor) noexcept nogil:
         # Cholesky's, stiffened until it exists; returns its log determinant.
-        cdef int i, j, k, _, n = self.size
-        cdef double value, total, ridge = 2
+        cdef int i, j, _, n = self.size
+        cdef double total, ridge = 2
         for _ in range(40):
-            total = 0
             for i in range(n):
                 for j in range(i + 1):
-                    value = self.inverse[i, j] + (ridge if i == j else 0)
-                    for k in range(j):
-                        value -= factor[i, k] * factor[j, k]
-                    factor[i, j] = sqrt(value) if i == j else value / factor[j, j]
+                    factor[i, j] = self.inverse[i, j] + (ridge if i == j else 0)
+            if n:
+                cholesky(&factor[0, 0], n, n, 0)
+            total = 0
+            for i in range(n):
                 total += log(factor[i, i]) if factor[i, i] > 1.5 else INFINITY
             if total < INFINITY:
                 return total

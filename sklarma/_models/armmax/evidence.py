@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklarma._numerics.hannan_rissanen import hannan_rissanen
+from sklarma._numerics.interpolation import interpolate_gaps
 from sklarma._numerics.polynomials import reflect_roots
 from sklarma._utils.types import Array
 
@@ -131,24 +133,15 @@ class Evidence:
         """Return the invertible Hannan-Rissanen estimate, with gaps interpolated."""
         y, inputs, centred, start, _ = self.sample
         seen = np.flatnonzero(~np.isnan(y))
-        y = np.interp(np.arange(seen[-1] + 1), seen, y[seen] - centred * y[seen[0]])
+        y = interpolate_gaps(y[: seen[-1] + 1] - centred * y[seen[0]])
         # A start needs no more than the latest rows.
         rows = slice(max(start, len(y) - 5000), len(y))
         y, inputs = y[rows], inputs[rows]
         long = min(max(2 * (self.p + q), int(np.log(len(y)) ** 1.5)), len(y) // 4)
         if long < max(self.p, q):
             return np.zeros(q)
-
-        def lagged(values: Array, count: int) -> Array:
-            times = np.arange(long, len(y))[:, None]
-            return values[times - np.arange(1, count + 1)]
-
-        def fit(*blocks: Array) -> tuple[Array, Array]:
-            design = np.hstack([inputs[long:], *blocks])
-            norms = np.sqrt((design * design).sum(axis=0)) + 1e-290
-            coef = np.linalg.lstsq(design / norms, y[long:], rcond=1e-9)[0] / norms
-            return coef, y[long:] - design @ coef
-
-        shocks = np.r_[np.zeros(long), fit(lagged(y, long))[1]]
-        coef = fit(lagged(y, self.p), lagged(shocks, q))[0]
+        rows = slice(long, None)
+        ar_lags, ma_lags = range(1, self.p + 1), range(1, q + 1)
+        shocks = hannan_rissanen(y, inputs, range(1, long + 1), rows=rows)[1]
+        coef = hannan_rissanen(y, inputs, ar_lags, ma_lags, shocks, rows=rows)[0]
         return -reflect_roots(-coef[-q:], 0.95)

@@ -5,7 +5,9 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport M_PI, fabs, lgamma, log
 
-from .factor cimport add_ridge, add_row, flush, solve, start_band, step_band
+from sklarma._numerics.linalg cimport back_substitute, flush
+
+from .peterka cimport add_ridge, add_row, start_band, step_band
 
 
 cdef inline bint has_settled(
@@ -79,7 +81,7 @@ def integrate(
     for j in range(d):
         work[0, j] = level * precision[j]
     add_ridge(&factor[0, 0], &work[0, 0], d, &posterior[0, 0], &work[1, 0])
-    solve(&posterior[0, 0], d, &coef[0])
+    back_substitute(&posterior[0, 0], d + 1, d, 0, &coef[0])
     for j in range(d):
         if work[0, j] > 0:
             total += log(work[0, j] / posterior[j, j])

@@ -11,8 +11,11 @@ import numpy as np
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport M_PI, NAN, exp, fabs, isnan, lgamma, log, log1p, sqrt
+from libc.string cimport memcpy
 
-from .factor cimport add_ridge, add_row, flush, leverage, solve, start_band, step_band
+from sklarma._numerics.linalg cimport back_substitute, eliminate, flush
+
+from .peterka cimport add_ridge, add_row, start_band, step_band
 
 
 # The fields of mixture.Tally, which describes them.
@@ -336,22 +339,19 @@ cdef class Bank:
 
     cdef void mix(self, double y, double[:, ::1] out, Py_ssize_t t) noexcept nogil:
         # Leaves the log density of each component, and in mixed that of the mixture.
-        cdef Py_ssize_t c
+        cdef Py_ssize_t c, d = self.d
         cdef double dof = self.tally[DOF], scale2 = self.positive_scale2()
         cdef double total = 0, mean = 0, spread = 0, top = -1e308, mass = 0
-        cdef double width, ratio
+        cdef double leverage, width, ratio
         cdef double constant = lgamma((dof + 1) / 2) - lgamma(dof / 2)
         for c in range(self.k):
             total += self.counts[c]
             mean += self.counts[c] * self.mean[c]
         mean /= total
         for c in range(self.k):
-            width = dof * scale2 * (
-                self.variance[c]
-                + leverage(
-                    &self.posterior[0, 0], self.d, &self.errors[c, 0], &self.work[0]
-                )
-            )
+            memcpy(&self.work[0], &self.errors[c, 0], d * sizeof(double))
+            leverage = eliminate(&self.posterior[0, 0], d + 1, d, d, &self.work[0])
+            width = dof * scale2 * (self.variance[c] + leverage)
             spread += self.counts[c] * (width / (dof - 2) + (self.mean[c] - mean) ** 2)
             ratio = fabs(y - self.mean[c]) / sqrt(width)
             self.density[c] = constant - log(M_PI * width) / 2 - (dof + 1) * (
@@ -433,7 +433,7 @@ cdef class Bank:
             &self.data[0, 0], &self.ridge[0], d, &self.posterior[0, 0], &self.work[0]
         )
         if d:
-            solve(&self.posterior[0, 0], d, &self.coef[0])
+            back_substitute(&self.posterior[0, 0], d + 1, d, 0, &self.coef[0])
         # An MA coefficient found by search adds 1 / n to the squared error.
         self.tally[SCALE2] = self.noise(self.posterior[d, d]) * (
             1 + self.n_searched / max(self.tally[LEARNED], 1)

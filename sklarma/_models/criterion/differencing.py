@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sklarma._numerics.interpolation import interpolate_gaps
 from sklarma._numerics.scaling import Scaling
 from sklarma._utils.checks import warn
 from sklarma._utils.types import Array
@@ -38,10 +39,10 @@ def choose_differences(
     spare -= seasonal_d * period
     if d is None:
         if seasonal_d:
-            errors = bridged(errors[period:] - errors[:-period])
+            errors = interpolate_gaps(errors[period:] - errors[:-period])
         d = 0
         while d < min(MAX_D, spare - 1) and has_unit_root(errors):
-            errors, d = np.diff(bridged(errors)), d + 1
+            errors, d = np.diff(interpolate_gaps(errors)), d + 1
     elif d > spare:
         warn(f"d={d} is lowered to {spare}: there are only {len(seen)} observations.")
         d = spare
@@ -70,7 +71,7 @@ def seasonal_strength(values: Array, period: int) -> float:
     """Return the share of the detrended variance that STL gives to the season."""
     from statsmodels.tsa.seasonal import STL
 
-    parts = STL(bridged(values), period, seasonal=11, seasonal_deg=0).fit()
+    parts = STL(interpolate_gaps(values), period, seasonal=11, seasonal_deg=0).fit()
     seen = ~np.isnan(values)
     detrended = np.var((parts.resid + parts.seasonal)[seen])
     if detrended < _FLAT**2:
@@ -85,11 +86,3 @@ def _regression_errors(y: Array, X: Array) -> Array:
         return y
     X = Scaling.of(X[seen]).apply(X)
     return y - X @ np.linalg.lstsq(X[seen], y[seen])[0]
-
-
-def bridged(values: Array) -> Array:
-    """Join the two sides of each gap by a line."""
-    seen = np.flatnonzero(~np.isnan(values))
-    if not len(seen):
-        return np.zeros(len(values))
-    return np.interp(np.arange(len(values)), seen, values[seen])

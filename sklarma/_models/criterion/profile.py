@@ -14,6 +14,7 @@ import numpy as np
 from scipy import optimize
 
 from sklarma._numerics.densities import LOG_2PI
+from sklarma._numerics.hannan_rissanen import hannan_rissanen, least_squares
 from sklarma._numerics.polynomials import ar_to_pacf, pacf_to_ar, reflect_roots
 from sklarma._statespace import kalman
 from sklarma._statespace.predictor import expand
@@ -110,7 +111,7 @@ class Profile:
         y, X, size = self.white(coefficients, orders)
         if not np.isfinite(size + y.sum() + X.sum()):
             return Point(coefficients, np.zeros(len(X)), np.nan, -np.inf), y, X
-        beta = _regress(X, y)
+        beta = least_squares(X.T, y)
         errors = y - beta @ X
         sigma2 = max(float(errors @ errors) / len(y), MIN_VARIANCE)
         llf = -0.5 * len(y) * (LOG_2PI + 1 + np.log(sigma2 * size**2))
@@ -146,7 +147,7 @@ class Profile:
             point, _, X = solve(free)
             slopes = self._slopes(_constrain(free + steps, orders), orders, point.beta)
             if np.isfinite(point.llf):
-                slopes -= _regress(X, slopes.T).T @ X
+                slopes -= least_squares(X.T, slopes.T).T @ X
             return slopes.T
 
         found = optimize.least_squares(
@@ -177,33 +178,15 @@ class Profile:
         errors = self._solve(np.empty(0), (0,) * 4)[1]
         n = len(errors)
         order = min(max(int(2 * np.log(n)), 2 * self.period + 1), n // 4)
-        past = _lagged(errors, list(range(1, order + 1)))
-        return errors, errors - _regress(past, errors) @ past
+        long_lags = range(1, order + 1)
+        return errors, hannan_rissanen(errors, np.empty((n, 0)), long_lags)[1]
 
     def hannan_rissanen(self, orders: Orders) -> Array:
         """Return a start, from a regression on past values and estimated shocks."""
-        sources, steps = self._pilot * 2, (1, 1, self.period, self.period)
-        past = np.vstack(
-            [
-                _lagged(source, [step * (j + 1) for j in range(order)])
-                for source, step, order in zip(sources, steps, orders, strict=True)
-            ]
-        )
-        blocks = zip(_SIGNS, split(_regress(past, sources[0]), orders), strict=True)
+        (p, q, P, Q), (y, shocks), s = orders, self._pilot, self.period
+        ar_lags = [*range(1, p + 1), *range(s, s * P + 1, s)]
+        ma_lags = [*range(1, q + 1), *range(s, s * Q + 1, s)]
+        coef = hannan_rissanen(y, np.empty((len(y), 0)), ar_lags, ma_lags, shocks)[0]
+        ar, seasonal_ar, ma, seasonal_ma = split(coef, (p, P, q, Q))
+        blocks = zip(_SIGNS, (ar, ma, seasonal_ar, seasonal_ma), strict=True)
         return np.concatenate([s * reflect_roots(s * b, 0.98) for s, b in blocks])
-
-
-def _regress(X: Array, y: Array) -> Array:
-    """Regress on the rows of ``X``, whatever their sizes."""
-    if not len(X):
-        return np.zeros((0, *y.shape[1:]))
-    gram = X @ X.T
-    ridge = 1e-14 * gram.diagonal() + 1e-300
-    return np.linalg.solve(gram + np.diag(ridge), X @ y)
-
-
-def _lagged(values: Array, lags: list[int]) -> Array:
-    past = np.zeros((len(lags), len(values)))
-    for row, lag in zip(past, lags, strict=True):
-        row[lag:] = values[:-lag]
-    return past

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
+from sklarma._numerics.hannan_rissanen import hannan_rissanen, lag_matrix
+from sklarma._numerics.interpolation import interpolate_gaps
 from sklarma._numerics.polynomials import spectral_radius
 from sklarma._utils.types import Array
 
-from .differencing import bridged
 from .varma_model import Varma
 
 _MAX_STEPS = 60
@@ -25,12 +26,8 @@ def covariance(errors: Array) -> Array:
     return cov + np.diag(1e-11 * cov.diagonal() + ROUNDING)
 
 
-def _lagged(values: Array, order: int) -> Array:
-    n, m = values.shape
-    past = np.zeros((n, order, m))
-    for lag in range(1, min(order, n) + 1):
-        past[lag:, lag - 1] = values[:-lag]
-    return past.reshape(n, -1)
+def _minimum_norm(design: Array, target: Array) -> Array:
+    return np.linalg.lstsq(design, target, rcond=1e-12)[0]
 
 
 def _invert_ma(ma: Array, values: Array) -> Array:
@@ -51,7 +48,7 @@ def _invert_ma(ma: Array, values: Array) -> Array:
 class LeastSquares:
     """Standardised series and regressors; the rows from ``burn`` are explained.
 
-    Gaps are bridged by lines, and shocks before those rows are zero.
+    Gaps are interpolated, and shocks before those rows are zero.
     """
 
     y: Array
@@ -60,32 +57,40 @@ class LeastSquares:
 
     @cached_property
     def _filled(self) -> Array:
-        return np.column_stack([bridged(column) for column in self.y.T])
+        return interpolate_gaps(self.y)
 
     def design(self, p: int) -> Array:
         """Return the constant, the regressors and ``p`` lags of the explained rows."""
-        columns = [np.ones(len(self.y)), self.X, _lagged(self._filled, p)]
+        columns = [
+            np.ones(len(self.y)),
+            self.X,
+            lag_matrix(self._filled, range(1, p + 1)),
+        ]
         return np.column_stack(columns)[self.burn :]
 
-    def _regress(self, design: Array) -> tuple[Array, Array]:
-        target = self._filled[self.burn :]
-        theta = np.linalg.lstsq(design, target, rcond=1e-12)[0]
-        return theta.T, target - design @ theta
+    def _regress(self, p: int, q: int) -> tuple[Array, Array]:
+        return hannan_rissanen(
+            self._filled,
+            np.column_stack([np.ones(len(self.y)), self.X]),
+            range(1, p + 1),
+            range(1, q + 1),
+            self._shocks if q else None,
+            rows=slice(self.burn, None),
+            solve=_minimum_norm,
+        )
 
     @cached_property
     def _shocks(self) -> Array:
         """The errors of a long autoregression."""
         n, m = len(self.y) - self.burn, self.y.shape[1]
         order = min(int(1.5 * np.log(n)), (n - self.X.shape[1]) // (4 * m))
-        return self._regress(self.design(max(order, 1)))[1]
+        return self._regress(max(order, 1), 0)[1]
 
     def regression(self, p: int, q: int) -> Varma:
         """Regress on lags and on estimated shocks, as Hannan and Rissanen do."""
-        design = self.design(p)
-        if q:
-            design = np.hstack([design, _lagged(self._shocks, q)])
-        theta, errors = self._regress(design)
-        model, m = Varma(p, q, theta, covariance(errors)), len(theta)
+        coef, errors = self._regress(p, q)
+        theta = coef.T
+        model, m = Varma(p, q, theta, covariance(errors[self.burn :])), len(theta)
         if (radius := spectral_radius(-model.ma)) > 0.95:
             theta = theta.copy()
             theta[:, -m * q :] *= np.repeat((0.95 / radius) ** np.arange(1, q + 1), m)
@@ -110,7 +115,7 @@ class LeastSquares:
     ) -> tuple[Array, Array]:
         """Return the information about ``theta``, flattened, and the score."""
         n, m = errors.shape
-        terms = np.hstack([design, _lagged(errors, model.q)])
+        terms = np.hstack([design, lag_matrix(errors, range(1, model.q + 1))])
         slopes = np.eye(m)[:, :, None] * terms[:, None, None, :]
         whiten = np.linalg.inv(np.linalg.cholesky(model.cov))
         slopes = whiten @ _invert_ma(model.ma, slopes.reshape(n, m, -1))

@@ -5,9 +5,10 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport NAN, fabs, sqrt
 
+from sklarma._numerics.linalg cimport Index, cholesky, dot
+
 from .columns cimport mean_square, standardise
 from .filters cimport Filters
-from .linalg cimport Index, cholesky, dot
 
 # An explosive forecast is held once it is this many times the size of the data.
 cdef double GROWTH = 1e40

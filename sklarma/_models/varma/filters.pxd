@@ -1,5 +1,6 @@
+from sklarma._numerics.linalg cimport Index
+
 from .columns cimport Column
-from .linalg cimport Index
 
 
 cdef class Filters:

@@ -8,8 +8,17 @@ import numpy as np
 
 from libc.math cimport M_PI, log, pow, sqrt
 
+from sklarma._numerics.linalg cimport (
+    Index,
+    back_substitute,
+    cholesky,
+    dot,
+    eliminate,
+    solve_lower,
+    solve_lower_transposed,
+)
+
 from .columns cimport Column, variation
-from .linalg cimport Index, cholesky, coefficients, dot, eliminate, whiten
 
 
 cdef class Filters:
@@ -95,8 +104,8 @@ cdef class Filters:
             # One term of the trace of the inverse covariance times the sums.
             for i in range(m):
                 self.solved[i], self.errors[i] = self.cross[f, i, j], i == j
-            whiten(&self.root[0, 0], m, m, &self.solved[0])
-            whiten(&self.root[0, 0], m, m, &self.errors[0])
+            solve_lower(&self.root[0, 0], m, m, &self.solved[0])
+            solve_lower(&self.root[0, 0], m, m, &self.errors[0])
             total += dot(&self.solved[0], &self.errors[0], m)
         return -total / 2
 
@@ -151,7 +160,7 @@ cdef class Filters:
         """
         cdef Index i, j
         for j in range(self.m):
-            coefficients(
+            back_substitute(
                 &self.factor[f, j % self.n_groups, 0, 0],
                 self.stride, self.size(f), j, &self.theta[j, 0],
             )
@@ -222,14 +231,12 @@ cdef class Filters:
             for b in range(a + 1):
                 self.root[a, b] = self.total[self.present[a], self.present[b]]
         cholesky(&self.root[0, 0], self.m, n, 1e-14)
-        whiten(&self.root[0, 0], self.m, n, &self.solved[0])
+        solve_lower(&self.root[0, 0], self.m, n, &self.solved[0])
         distance = dot(&self.solved[0], &self.solved[0], n)
         log_det[0] = 0
         for a in range(n - 1, -1, -1):
             log_det[0] += 2 * log(self.root[a, a])
-            for b in range(a + 1, n):
-                self.solved[a] -= self.root[b, a] * self.solved[b]
-            self.solved[a] /= self.root[a, a]
+        solve_lower_transposed(&self.root[0, 0], self.m, n, &self.solved[0])
         return distance
 
     cdef void advance(self, Index f) noexcept nogil:
@@ -281,7 +288,7 @@ cdef class Filters:
         for a in range(s):
             for j in range(n):
                 self.gain[a, j] = self.joint[self.source[a], self.present[j]]
-            whiten(&self.root[0, 0], m, n, &self.gain[a, 0])
+            solve_lower(&self.root[0, 0], m, n, &self.gain[a, 0])
             for b in range(a + 1):
                 self.lag_cov[f, a, b] = self.lag_cov[f, b, a] = (
                     self.joint[self.source[a], self.source[b]]

@@ -5,9 +5,10 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, lgamma, log, log1p, sqrt
 
+from sklarma._numerics.linalg cimport Index, flush
+
 from .columns cimport Column, record, standardise, variation
 from .learner cimport Learner
-from .linalg cimport Index, flush
 
 # Under forgetting no order falls further behind than this, so each can come back.
 cdef double EVIDENCE_FLOOR = -20
@@ -15,6 +16,12 @@ cdef double EVIDENCE_FLOOR = -20
 cdef double LARGEST = 1e100
 # About this many multiplications pass between checks for Ctrl-C.
 cdef Index WORK = 50_000_000
+
+
+cdef inline void flush_all(double* values, Index n) noexcept nogil:
+    cdef Index i
+    for i in range(n):
+        values[i] = flush(values[i])
 
 
 cdef class Bank(Learner):
@@ -280,10 +287,10 @@ cdef class Bank(Learner):
             d = self.size(f)
             for g in range(self.n_groups):
                 for i in range(d):
-                    flush(&self.factor[f, g, i, i + 1], d + self.m - i - 1)
-            flush(&self.lags[f, 0], self.lags.shape[1])
-            flush(&self.cross[f, 0, 0], self.m * self.m)
-            flush(&self.squares[f, 0, 0], self.m * self.m)
+                    flush_all(&self.factor[f, g, i, i + 1], d + self.m - i - 1)
+            flush_all(&self.lags[f, 0], self.lags.shape[1])
+            flush_all(&self.cross[f, 0, 0], self.m * self.m)
+            flush_all(&self.squares[f, 0, 0], self.m * self.m)
         for i in range(self.m + self.k):
-            flush(&self.column(i).mean, 1)
-            flush(&self.column(i).squares, 1)
+            flush_all(&self.column(i).mean, 1)
+            flush_all(&self.column(i).squares, 1)

@@ -1,5 +1,6 @@
+from sklarma._numerics.linalg cimport Index
+
 from .filters cimport Filters
-from .linalg cimport Index
 
 
 cdef class Learner(Filters):

@@ -2,9 +2,10 @@
 
 from libc.math cimport fabs, sqrt
 
+from sklarma._numerics.linalg cimport Index, givens_update
+
 from .columns cimport Column, mean_square, variation
 from .filters cimport Filters
-from .linalg cimport Index, absorb
 
 # Prior precisions, for series and regressors scaled by their whole variation.
 cdef double REGRESSOR_PRECISION = 0.25
@@ -78,7 +79,7 @@ cdef class Learner(Filters):
     cdef void _add(self, Index f, Index g, double weight) noexcept nogil:
         """Absorb `row` in one factor, and note the standardised errors."""
         cdef Index j = g, d = self.size(f)
-        cdef double left = sqrt(fabs(absorb(
+        cdef double left = sqrt(fabs(givens_update(
             &self.factor[f, g, 0, 0], self.stride, d, d + self.m, &self.row[0], weight
         )))
         while j < self.m:
