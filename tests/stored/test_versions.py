@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 from sklarma._base import plain, stored
 
 from ..base.models import Drift, noise
+from .test_formats import names_in
 
 
 def test_copies_and_joblib_files_forecast_alike(tmp_path):
@@ -74,8 +75,7 @@ def test_an_argument_added_since_has_its_default():
 )
 def test_pandas_objects_are_stored_without_pandas(value):
     data = pickle.dumps(plain.to_plain(value))
-    assert b"pandas" not in data
-    assert b"pytz" not in data
+    assert not names_in(data)
     back = plain.from_plain(pickle.loads(data))
     if isinstance(value, pd.Index):
         pd.testing.assert_index_equal(back, value)
