@@ -12,8 +12,8 @@ from statsmodels.tsa.stattools import arma_order_select_ic
 from timing import peak_megabytes, run, seconds
 
 from sklarma import BayesianMA
-from sklarma._models.ma.chain import Chain
-from sklarma._models.ma.tracking import track
+from sklarma._models.ma.kalman import filter_shocks
+from sklarma._models.ma.sampler import Chain
 from sklarma.datasets import make_ma
 
 MODELS = {"normal": [0.5348, -0.0391, -0.7460], "exponential": [-1.34, 0.36]}
@@ -47,7 +47,7 @@ def kernels(q: int, n: int = 2000, repeats: int = 50) -> None:
     values = np.tile(y, (repeats, 1))
     state = np.zeros((repeats, q)), np.zeros((repeats, q, q))
     tracking = seconds(
-        partial(track, np.full((repeats, q), 0.05), values, values, *state)
+        partial(filter_shocks, np.full((repeats, q), 0.05), values, values, *state)
     )
     unit = 1e9 / (n * repeats)
     print(

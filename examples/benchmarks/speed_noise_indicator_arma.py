@@ -51,7 +51,7 @@ def kernels(repeats: int) -> None:
     points = [0, 0.5, 0.5, 1] + 0.02 * rng.normal(size=(count, 4))
     coef, radius = points[:, 1:3].copy(), points[:, 3].copy()
     longer = np.insert(points, [2, 2, 3, 3], 0, axis=1)
-    level, mean, spread = np.zeros((3, count, LENGTH))
+    level, mean, variance = np.zeros((3, count, LENGTH))
     shocks, rows = rng.normal(size=(count, LENGTH)), np.empty((LENGTH, 4))
     state, cov, gate = np.zeros((count, 2)), np.zeros((count, 2, 2)), np.zeros(count)
     scale = np.ones(count)
@@ -63,7 +63,7 @@ def kernels(repeats: int) -> None:
         ).evaluate(points),
         "derivatives": lambda: [linearize(y, ones, 1, 1, x, rows) for x in points],
         "filter": lambda: filter_rows(
-            y, level, 1, coef, radius, scale, state, cov, gate, mean, spread
+            y, level, 1, coef, radius, scale, state, cov, gate, mean, variance
         ),
         "simulation": lambda: run_paths(shocks.copy(), 1, coef, radius, state, gate),
     }

@@ -8,7 +8,7 @@ from statsmodels.tsa.stattools import arma_order_select_ic
 from timing import peak_megabytes, run, seconds
 
 from sklarma import PolynomialARMA
-from sklarma._models.polynomial.problem import standardise
+from sklarma._models.polynomial.target import standardise
 from sklarma._models.polynomial.terms import Order
 from sklarma.datasets import make_polynomial_arma
 

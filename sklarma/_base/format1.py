@@ -81,8 +81,8 @@ _RECORDS = {
     "_linear.predictor.Bank": _old("sarima.Bank"),
     "_linear.predictor.LinearPredictor": _old("sarima.Predictor"),
     "_linear.seasons.Seasons": _old("sarima.Seasons"),
-    "_ma.predictor.ExponentialPredictor": _old("ma.Predictor"),
-    "_ma.predictor.ShockLaw": _old("ma.ShockLaw"),
+    "_ma.predictor.ExponentialPredictor": _old("ma.Predictor", rows="n_filtered"),
+    "_ma.predictor.ShockLaw": _old("ma.ShockLaw", located="constant"),
     "_polynomial.predictor.PolynomialPredictor": _old("polynomial.Predictor"),
     "_polynomial.predictor.Side": _old(
         "polynomial.Side", "degree n_vars linear held coef limits basis box"

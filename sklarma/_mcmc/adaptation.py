@@ -16,15 +16,15 @@ from .chains import Convergence, Monitor, RunLength, Worker, run_chains
 _ROOM = 3
 
 
-def precision_root(deviations: Array, ridge: float, weight: float = 1.0) -> Array:
-    """Return the upper triangular ``R`` with ``inv(R'R) = weight * cov + ridge * I``.
+def precision_factor(deviations: Array, ridge: float, weight: float = 1.0) -> Array:
+    """Return the lower Cholesky factor of ``inv(weight * cov + ridge * I)``.
 
     ``cov`` is the mean outer product of the rows of ``deviations``. The ridge stands
     in for the variance that a stuck chain did not show.
     """
     rows, size = deviations.shape
     cov = weight * (deviations.T @ deviations) / rows + ridge * np.eye(size)
-    return np.linalg.cholesky(np.linalg.inv(cov)).T
+    return np.linalg.cholesky(np.linalg.inv(cov))
 
 
 def run_with_warm_up(

@@ -5,11 +5,11 @@ from numpy.random cimport bitgen_t
 
 @cython.final
 cdef class StudentProposals:
-    cdef const double[::1] centres, roots, dof
-    cdef const Py_ssize_t[::1] sizes, places, first, first_root
+    cdef const double[::1] centres, factors, dof
+    cdef const Py_ssize_t[::1] sizes, places, first, first_factor
     cdef double[::1] log_peaks
 
-    cdef const double* root(self, int k, int row) noexcept nogil
+    cdef double diagonal(self, int k, int i) noexcept nogil
     cdef double whiten(self, int k, const double* point, double* z) noexcept nogil
     cdef void centre(self, int k, double* point) noexcept nogil
     cdef void shift(self, int k, double* point, double* z) noexcept nogil

@@ -4,5 +4,5 @@ from sklarma._utils.types import Array
 
 class StudentProposals:
     def __init__(
-        self, free: Array, centres: Array, roots: Sequence[Array], dof: Array | float
+        self, free: Array, centres: Array, factors: Sequence[Array], dof: Array | float
     ) -> None: ...

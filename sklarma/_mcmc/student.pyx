@@ -1,13 +1,13 @@
 """Multivariate Student-t proposals, for jumps between models and steps within one.
 
-A proposal for d coordinates has a centre m, an upper triangular root R of its
-precision R'R, and nu degrees of freedom. With z = R (x - m), its density is
+A proposal for d coordinates has a centre m, a lower Cholesky factor L of its
+precision L L', and nu degrees of freedom. With z = L'(x - m), its density is
 
-    q(x) = det(R) Gamma((nu + d) / 2) / (Gamma(nu / 2) (nu pi)^(d / 2))
+    q(x) = det(L) Gamma((nu + d) / 2) / (Gamma(nu / 2) (nu pi)^(d / 2))
            * (1 + z'z / nu)^(-(nu + d) / 2),
 
-and a draw is x = m + s R^-1 n, with n standard normal and nu / s^2 chi-square. Tails
-heavier than the posterior's keep an independence sampler from sticking: see Tierney,
+and a draw is x = m + s inv(L') n, with n standard normal and nu / s^2 chi-square.
+Tails heavier than the posterior's keep an independence sampler from sticking: Tierney,
 "Markov chains for exploring posterior distributions" (1994).
 """
 
@@ -17,6 +17,7 @@ cimport cython
 from libc.math cimport log, sqrt
 from numpy.random cimport bitgen_t
 
+from sklarma._numerics.linalg cimport solve_lower_transposed
 from sklarma._numerics.rng cimport exponential, gamma, normal
 
 
@@ -24,40 +25,42 @@ from sklarma._numerics.rng cimport exponential, gamma, normal
 cdef class StudentProposals:
     """Proposal k moves those coordinates of a point that `free[k]` marks.
 
-    `centres[k]` is a whole point, and `roots[k]` has a row for each free coordinate.
+    `centres[k]` is a whole point, and `factors[k]` has a row for each free coordinate.
     Threads may share the proposals, each with its own work space `z`.
     """
 
-    def __init__(self, free, centres, roots, dof):
+    def __init__(self, free, centres, factors, dof):
         cdef int k, i
         sizes = free.sum(axis=1, dtype=np.intp)
-        self.roots = np.concatenate(roots, axis=None)
-        if centres.shape != free.shape or self.roots.shape[0] != sizes @ sizes:
-            raise ValueError("The centres or roots do not fit the free coordinates.")
+        # The spare entry gives a proposal without coordinates an address.
+        self.factors = np.concatenate([*factors, 0.0], axis=None)
+        if centres.shape != free.shape or self.factors.shape[0] != sizes @ sizes + 1:
+            raise ValueError("The centres or factors do not fit the free coordinates.")
         self.sizes, self.places = sizes, np.flatnonzero(free) % free.shape[1]
         self.first = sizes.cumsum() - sizes
-        self.first_root = (sizes**2).cumsum() - sizes**2
+        self.first_factor = (sizes**2).cumsum() - sizes**2
         self.centres, self.dof = centres[free], np.full(len(sizes), dof, dtype=float)
         self.log_peaks = np.empty(len(sizes))
         for k in range(self.sizes.shape[0]):
             self.log_peaks[k] = log_student(self.dof[k], self.sizes[k], 0)
             for i in range(self.sizes[k]):
-                self.log_peaks[k] += log(self.root(k, i)[i])
+                self.log_peaks[k] += log(self.diagonal(k, i))
 
-    cdef const double* root(self, int k, int row) noexcept nogil:
-        return &self.roots[self.first_root[k] + row * self.sizes[k]]
+    cdef double diagonal(self, int k, int i) noexcept nogil:
+        # One over the scale of the i-th free coordinate, given the later ones.
+        return self.factors[self.first_factor[k] + i * (self.sizes[k] + 1)]
 
     cdef double whiten(self, int k, const double* point, double* z) noexcept nogil:
         # Sets z, and returns z'z.
         cdef Py_ssize_t i, j, size = self.sizes[k], at = self.first[k]
-        cdef const double* row
+        cdef const double* lower = &self.factors[self.first_factor[k]]
         cdef double value, squares = 0
         for i in range(size):
             z[i] = point[self.places[at + i]] - self.centres[at + i]
         for i in range(size):
-            row, value = self.root(k, i), 0
+            value = 0
             for j in range(i, size):
-                value += row[j] * z[j]
+                value += lower[j * size + i] * z[j]
             z[i] = value
             squares += value * value
         return squares
@@ -68,16 +71,11 @@ cdef class StudentProposals:
             point[self.places[i]] = self.centres[i]
 
     cdef void shift(self, int k, double* point, double* z) noexcept nogil:
-        # Adds R^-1 z to the point, and leaves that step in z.
-        cdef Py_ssize_t i, j, size = self.sizes[k], at = self.first[k]
-        cdef const double* row
-        cdef double value
-        for i in range(size - 1, -1, -1):
-            row, value = self.root(k, i), z[i]
-            for j in range(i + 1, size):
-                value -= row[j] * z[j]
-            z[i] = value / row[i]
-            point[self.places[at + i]] += z[i]
+        # Adds inv(L') z to the point, and leaves that step in z.
+        cdef Py_ssize_t i, size = self.sizes[k]
+        solve_lower_transposed(&self.factors[self.first_factor[k]], size, size, z)
+        for i in range(size):
+            point[self.places[self.first[k] + i]] += z[i]
 
     cdef void perturb(
         self, int k, double* point, double scale, double* z, bitgen_t* rng

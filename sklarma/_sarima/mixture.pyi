@@ -11,6 +11,6 @@ class Mixture:
         low: int,
         high: int,
         modes: Array,
-        roots: Sequence[Array],
+        factors: Sequence[Array],
         weights: Array,
     ) -> None: ...

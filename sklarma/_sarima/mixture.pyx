@@ -25,7 +25,7 @@ cdef double SAME_MODE = 2
 cdef class Mixture:
     """Proposals for the blocks from `low` up to `high`, with their differences.
 
-    A component is a row of `modes`, the upper triangular root of the precision of its
+    A component is a row of `modes`, the lower Cholesky factor of the precision of its
     coordinates in those blocks, and a weight. One that repeats an earlier one is left
     out. Threads may share a mixture.
     """
@@ -36,7 +36,7 @@ cdef class Mixture:
         int low,
         int high,
         const double[:, ::1] modes,
-        roots,
+        factors,
         const double[::1] weights,
     ):
         cdef int block, k, other, last, i, size = 1, count = modes.shape[0]
@@ -56,7 +56,7 @@ cdef class Mixture:
             for i in range(self.active(&modes[k, 0], places)):
                 free[k, places[i]] = True
         self.components = StudentProposals(
-            np.asarray(free, dtype=bool), np.asarray(modes), roots, DOF
+            np.asarray(free, dtype=bool), np.asarray(modes), factors, DOF
         )
         for block in range(low, high):
             self.strides[block] = size

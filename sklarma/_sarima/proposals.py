@@ -6,7 +6,7 @@ mixture of its own. Together they reach pairs of parts that the search never fit
 
 import numpy as np
 
-from sklarma._mcmc.adaptation import precision_root
+from sklarma._mcmc.adaptation import precision_factor
 from sklarma._utils.types import Array
 
 from .density import Density
@@ -37,13 +37,13 @@ def from_modes(
 ) -> Jumps:
     """Propose each mode by its log evidence."""
     points = np.array([mode.point for mode in modes])
-    roots = [mode.factor.T / _WIDENING for mode in modes]
+    factors = [mode.factor / _WIDENING for mode in modes]
     weights = np.exp(_FLATTENING * (evidence - evidence.max()))
     parts, mixtures = _parts(target), []
     for low, high in parts:
-        # A part takes its diagonal block of each root.
+        # A part takes its diagonal block of each factor.
         ends = (points[:, :end].sum(axis=1).astype(int).tolist() for end in (low, high))
-        own = [root[i:j, i:j] for root, i, j in zip(roots, *ends, strict=True)]
+        own = [factor[i:j, i:j] for factor, i, j in zip(factors, *ends, strict=True)]
         mixtures.append(Mixture(density, low, high, points, own, weights))
     return mixtures, list(parts.values())
 
@@ -68,7 +68,7 @@ def _learn(
     counts = np.unique(keys, return_counts=True)[1]
     kept = counts >= min(_MIN_SHARE * len(draws), counts.max())
     points = np.zeros((np.count_nonzero(kept), draws.shape[1]))
-    offsets, roots = target.offsets, []
+    offsets, factors = target.offsets, []
     for point, stop, count in zip(
         points, counts.cumsum()[kept], counts[kept], strict=True
     ):
@@ -79,5 +79,7 @@ def _learn(
         ]
         x = own[:, places]
         point[places] = middle = x.sum(axis=0) / count
-        roots.append(precision_root(x - middle, _RIDGE / (target.dof + 4)) / _WIDENING)
-    return Mixture(density, low, high, points, roots, counts[kept] ** _FLATTENING)
+        factors.append(
+            precision_factor(x - middle, _RIDGE / (target.dof + 4)) / _WIDENING
+        )
+    return Mixture(density, low, high, points, factors, counts[kept] ** _FLATTENING)

@@ -17,8 +17,9 @@ from .theory import Model, autocovariances, characteristic_function
 # Gauss-Hermite points on each axis, by block length. The paper has 9 by 9.
 _POINTS = {1: 9, 2: 9, 3: 7, 4: 5, 5: 4, 6: 3, 7: 3, 8: 3}
 MAX_BLOCK = max(_POINTS)
-_MAX_PACF = 0.999
-_MIN_RATE = 0.005
+# The search keeps clear of unit roots, and of gates whose threshold is not identified.
+_MAX_PACF, _MIN_RATE = 0.999, 0.005
+# Blocks for each of their values, without which they cannot be whitened.
 _MIN_BLOCKS = 3
 
 

@@ -14,7 +14,7 @@ from sklarma._utils.checks import check_choice, check_int, check_order, make_rng
 
 from .ecf import MAX_BLOCK
 from .fitting import fit_ecf, fit_likelihood
-from .problem import Space, supported
+from .target import Space, supported
 
 MAX_ORDER = 16
 MAX_SEARCHED_ORDER = 8

@@ -16,33 +16,36 @@ from sklarma._numerics.polynomials import ar_to_pacf, lag_names, pacf_to_ar
 from sklarma._utils.types import Array
 
 from . import ecf
-from .anchors import Anchors, find_anchors
 from .likelihood import Likelihood
 from .peak import NEEDLE, find_peak
 from .posterior import indicator_rate, sample
 from .predictor import IndicatorPredictor
-from .problem import Problem, Space, Units
+from .search import Strata, fit_strata
+from .target import Space, Target, Units
 from .theory import Model
 
-_PREDICTOR_DRAWS = 256
+# Draws that forecasts average over, and quantiles of the noise variance in their place.
+_FORECAST_DRAWS, _NOISE_DRAWS = 256, 64
+# A probability above this is reported as strong evidence.
+_STRONG = 0.95
 _GATE_NAMES = ["threshold", "indicator_rate"]
 
 
 @dataclass(frozen=True)
-class _Setting:
+class _Setup:
     """The data in both units, with the least-squares fits that both methods use."""
 
     data: Data
     units: Units
-    problem: Problem
-    anchors: Anchors
+    target: Target
+    strata: Strata
 
     @classmethod
-    def of(cls, data: Data, space: Space, constant: bool) -> _Setting:
+    def of(cls, data: Data, space: Space, constant: bool) -> _Setup:
         units = Units.of(data.y, data.X, constant=constant)
         design, baseline = units.design(data.X)
-        problem = Problem.of((data.y - baseline) / units.scale, design, space)
-        return cls(data, units, problem, find_anchors(problem))
+        target = Target.of((data.y - baseline) / units.scale, design, space)
+        return cls(data, units, target, fit_strata(target))
 
     def names(self, p: int, q: int) -> list[str]:
         """Return the labels of the regression, the lags, the gate and the noise."""
@@ -77,10 +80,10 @@ def fit_likelihood(
     data: Data, space: Space, constant: bool, run: RunLength, rng: np.random.Generator
 ) -> Fit:
     """Sample the posterior, and report its mean within the most probable model."""
-    setting = _Setting.of(data, space, constant)
-    problem, units = setting.problem, setting.units
-    draws, convergence = sample(problem, setting.anchors, run, rng)
-    k, (max_p, max_q) = problem.X.shape[1], space.largest
+    setup = _Setup.of(data, space, constant)
+    target, units = setup.target, setup.units
+    draws, convergence = sample(target, setup.strata, run, rng)
+    k, (max_p, max_q) = target.X.shape[1], space.largest
     variance = units.scale**2
     gate_and_noise = [
         variance * draws.points[..., -1] ** 2,
@@ -95,7 +98,7 @@ def fit_likelihood(
     at_order = (draws.orders == (p, q)).all(axis=-1)
     probability = float(draws.gated[at_order].mean())
     chosen = at_order & (draws.gated == (probability > 0.5))
-    kept = table[chosen][:, np.r_[problem.free(p, q), -3:0]]
+    kept = table[chosen][:, np.r_[target.free(p, q), -3:0]]
     values = kept.mean(axis=0)
     # The stationary region is not convex in the coefficients, but is in these.
     for lags, sign in ((slice(k, k + p), 1), (slice(k + p, -3), -1)):
@@ -103,14 +106,14 @@ def fit_likelihood(
     threshold, _, sigma2 = values[-3:] / variance
     rate = float(indicator_rate(np.sqrt(threshold), sigma2))
 
-    spaced = np.linspace(0, draws.sigma2.size - 1, _PREDICTOR_DRAWS).astype(int)
+    spaced = np.linspace(0, draws.sigma2.size - 1, _FORECAST_DRAWS).astype(int)
     columns = np.moveaxis(table, -1, 0).copy()
-    named = dict(zip(setting.names(max_p, max_q), columns, strict=True))
+    named = dict(zip(setup.names(max_p, max_q), columns, strict=True))
     named |= {"p": draws.orders[..., 0].copy(), "q": draws.orders[..., 1].copy()}
     result = _Result(
         draws.points[chosen][:, :k].mean(axis=0),
         Model(values[k : k + p], values[k + p : -3], rate, sigma2),
-        Estimates.from_draws(setting.names(p, q), kept, values),
+        Estimates.from_draws(setup.names(p, q), kept, values),
         probability,
         draws.points.reshape(draws.sigma2.size, -1)[spaced],
         draws.sigma2.ravel()[spaced],
@@ -120,57 +123,57 @@ def fit_likelihood(
         {"Method": "posterior of the conditional likelihood", **convergence.notes},
         named,
     )
-    return _finish(setting, result)
+    return _finish(setup, result)
 
 
 def fit_ecf(
     data: Data, space: Space, constant: bool, block_length: int | None, max_iter: int
 ) -> Fit:
     """Choose the model by Laplace's approximation, and match its distribution."""
-    setting = _Setting.of(data, space, constant)
-    problem, anchors = setting.problem, setting.anchors
+    setup = _Setup.of(data, space, constant)
+    target, strata = setup.target, setup.strata
     # A seed of its own: this method's result depends on the data alone.
-    peak = find_peak(problem, anchors, np.random.default_rng(0))
+    peak = find_peak(target, strata, np.random.default_rng(0))
     if peak and peak.prominence > NEEDLE:
-        centers, log_fits = anchors.centers.copy(), anchors.log_fits.copy()
-        centers[peak.anchor] = peak.point
-        log_fits[peak.anchor] = log_fits.max() + peak.prominence
-        anchors = replace(anchors, centers=centers, log_fits=log_fits)
-        setting = replace(setting, anchors=anchors)
+        centres, log_fits = strata.centres.copy(), strata.log_fits.copy()
+        centres[peak.stratum] = peak.point
+        log_fits[peak.stratum] = log_fits.max() + peak.prominence
+        strata = replace(strata, centres=centres, log_fits=log_fits)
+        setup = replace(setup, strata=strata)
 
-    weights = anchors.probabilities
-    distinct, which = np.unique(anchors.orders, axis=0, return_inverse=True)
+    weights = strata.probabilities
+    distinct, which = np.unique(strata.orders, axis=0, return_inverse=True)
     orders = OrderTable(distinct, np.bincount(which.ravel(), weights))
     p, q = orders.best
-    at_order = (anchors.orders == (p, q)).all(axis=1)
-    probability = weights[at_order & anchors.gated].sum() / weights[at_order].sum()
-    chosen = np.flatnonzero(at_order & (anchors.gated == (probability > 0.5)))
+    at_order = (strata.orders == (p, q)).all(axis=1)
+    probability = weights[at_order & strata.gated].sum() / weights[at_order].sum()
+    chosen = np.flatnonzero(at_order & (strata.gated == (probability > 0.5)))
     # The best fit, and fits with gates that open mostly, half the time and seldom.
-    spread = chosen[len(chosen) * np.array([1, 2, 3]) // 4]
+    quartiles = chosen[len(chosen) * np.array([1, 2, 3]) // 4]
     starts = [
-        _start(setting, j) for j in sorted({chosen[weights[chosen].argmax()], *spread})
+        _start(setup, j) for j in sorted({chosen[weights[chosen].argmax()], *quartiles})
     ]
     length = block_length or min(p + q + 2, ecf.MAX_BLOCK)
-    found = ecf.match(problem.y, starts, length, max_iter)
+    found = ecf.match(target.y, starts, length, max_iter)
 
     # Forecasts keep the coefficients fixed, and allow for their error through the
     # noise variance, as a regression's prediction interval does. The characteristic
     # function overlooks outliers, so the actual one-step errors set a floor.
-    model, k, n = found.model, problem.X.shape[1], problem.n_obs
-    point = _point(problem, np.zeros(k), model)
-    likelihood = Likelihood(problem.y, problem.X, *space.largest, anchors.scale)
+    model, k, n = found.model, target.X.shape[1], target.n_obs
+    point = _point(target, np.zeros(k), model)
+    likelihood = Likelihood(target.y, target.X, *space.largest, strata.scale)
     squares = np.fmax(n * model.sigma2, likelihood.evaluate(point[None])[0])
-    levels, size = (np.arange(64) + 0.5) / 64, k + p + q
+    levels, size = (np.arange(_NOISE_DRAWS) + 0.5) / _NOISE_DRAWS, k + p + q
     sigma2 = squares * (1 + size / n) / special.chdtri(n - size, levels)
     result = _Result(
         np.zeros(k),
         model,
-        _ecf_estimates(setting, found),
+        _ecf_estimates(setup, found),
         float(probability),
         np.tile(point, (len(sigma2), 1)),
         sigma2,
         orders,
-        _ecf_problem(found, length),
+        _ecf_failure(found, length),
         found.n_iter,
         {
             "Method": "empirical characteristic function",
@@ -178,18 +181,18 @@ def fit_ecf(
             "Distance": found.distance,
         },
     )
-    return _finish(setting, result)
+    return _finish(setup, result)
 
 
-def _start(setting: _Setting, anchor: int) -> Model:
-    anchors, k = setting.anchors, setting.problem.X.shape[1]
-    p, q = anchors.orders[anchor]
-    point, sigma2 = anchors.centers[anchor], np.float64(anchors.scale**2)
-    coef = point[setting.problem.free(p, q)][k:]
+def _start(setup: _Setup, stratum: int) -> Model:
+    strata, k = setup.strata, setup.target.X.shape[1]
+    p, q = strata.orders[stratum]
+    point, sigma2 = strata.centres[stratum], np.float64(strata.scale**2)
+    coef = point[setup.target.free(p, q)][k:]
     return Model(coef[:p], coef[p:], float(indicator_rate(point[-1], sigma2)), sigma2)
 
 
-def _ecf_problem(found: ecf.Match, length: int) -> str:
+def _ecf_failure(found: ecf.Match, length: int) -> str:
     p, q = len(found.model.ar), len(found.model.ma)
     if found.block_length <= max(p, q):
         return (
@@ -207,15 +210,15 @@ def _ecf_problem(found: ecf.Match, length: int) -> str:
     return ""
 
 
-def _ecf_estimates(setting: _Setting, found: ecf.Match) -> Estimates:
-    problem, units, model = setting.problem, setting.units, found.model
-    k, p, q = problem.X.shape[1], len(model.ar), len(model.ma)
+def _ecf_estimates(setup: _Setup, found: ecf.Match) -> Estimates:
+    target, units, model = setup.target, setup.units, found.model
+    k, p, q = target.X.shape[1], len(model.ar), len(model.ma)
     regression = units.coefficients(np.zeros(k))
     change = units.coefficients(np.eye(k)) - regression
-    cov = change.T @ ecf.regression_cov(model, problem.X, ~np.isnan(problem.y)) @ change
+    cov = change.T @ ecf.regression_cov(model, target.X, ~np.isnan(target.y)) @ change
     factors = np.r_[np.ones(p + q), units.scale**2, 1, units.scale**2]
     estimates = Estimates.from_normal(
-        setting.names(p, q),
+        setup.names(p, q),
         np.r_[regression, factors * ecf.summarize(model)],
         np.r_[
             np.sqrt(np.abs(cov.diagonal())),
@@ -227,40 +230,38 @@ def _ecf_estimates(setting: _Setting, found: ecf.Match) -> Estimates:
     return estimates
 
 
-def _point(problem: Problem, slopes: Array, model: Model) -> Array:
-    point = np.zeros(problem.X.shape[1] + sum(problem.space.largest) + 1)
-    point[problem.free(len(model.ar), len(model.ma))] = np.r_[
-        slopes, model.ar, model.ma
-    ]
+def _point(target: Target, slopes: Array, model: Model) -> Array:
+    point = np.zeros(target.X.shape[1] + sum(target.space.largest) + 1)
+    point[target.free(len(model.ar), len(model.ma))] = np.r_[slopes, model.ar, model.ma]
     point[-1] = model.radius
     return point
 
 
-def _finish(setting: _Setting, result: _Result) -> Fit:
+def _finish(setup: _Setup, result: _Result) -> Fit:
     """Filter the data, score the estimate, and weigh the indicator."""
-    data, problem, units = setting.data, setting.problem, setting.units
-    model, params, n = result.model, result.params, problem.n_obs
-    largest, gated = problem.space.largest, result.probability > 0.5
+    data, target, units = setup.data, setup.target, setup.units
+    model, params, n = result.model, result.params, target.n_obs
+    largest, gated = target.space.largest, result.probability > 0.5
 
     start = IndicatorPredictor.after_first_rows(
-        problem, units, result.points, result.sigma2
+        target, units, result.points, result.sigma2
     )
-    skipped = len(data.y) - len(problem.y) + largest[0]
+    skipped = len(data.y) - len(target.y) + largest[0]
     filtered = start.filter(data.y[skipped:], data.X[skipped:])
     nothing = np.full(skipped, np.nan)
 
-    point = _point(problem, result.slopes, model)[None]
-    likelihood = Likelihood(problem.y, problem.X, *largest, np.sqrt(model.sigma2))
-    (squares,), (log_spread,) = likelihood.evaluate(point)
+    point = _point(target, result.slopes, model)[None]
+    likelihood = Likelihood(target.y, target.X, *largest, np.sqrt(model.sigma2))
+    (squares,), (log_det,) = likelihood.evaluate(point)
     sigma2 = params.values[-1]
-    llf = -0.5 * (n * (LOG_2PI + np.log(sigma2)) + log_spread + squares / model.sigma2)
+    llf = -0.5 * (n * (LOG_2PI + np.log(sigma2)) + log_det + squares / model.sigma2)
 
     extra = dict(zip(_GATE_NAMES, map(float, params.values[-3:-1]), strict=True))
     if not gated:
         parts = params.names, params.values, params.std, params.lower, params.upper
         names, *columns = (np.delete(part, [-3, -2]) for part in parts)
         params = Estimates(tuple(names.tolist()), *columns)
-    evidence = _evidence(setting, result, likelihood.profile(point, problem.prior)[0])
+    evidence = _evidence(setup, result, likelihood.profile(point, target.prior)[0])
     return Fit(
         predictor=filtered.predictor,
         order=(len(model.ar), len(model.ma)),
@@ -283,21 +284,21 @@ def _finish(setting: _Setting, result: _Result) -> Fit:
     )
 
 
-def _evidence(setting: _Setting, result: _Result, log_fit: float) -> dict[str, Any]:
+def _evidence(setup: _Setup, result: _Result, log_fit: float) -> dict[str, Any]:
     """Describe how the indicator compares with plain ARMA of the same order."""
-    anchors, prior = setting.anchors, setting.problem.space.indicator
+    strata, prior = setup.strata, setup.target.space.indicator
     p, q = len(result.model.ar), len(result.model.ma)
     if q == 0:
         return {"Indicator": "none: there are no MA terms"}
     if prior in (0, 1):
         return {"Indicator": "assumed" if prior else "none: plain ARMA assumed"}
-    at_order = (anchors.orders == (p, q)).all(axis=1)
-    best = anchors.log_fits[at_order & anchors.gated].max()
+    at_order = (strata.orders == (p, q)).all(axis=1)
+    best = strata.log_fits[at_order & strata.gated].max()
     if result.probability > 0.5:
         best = max(best, log_fit)
-    gain = best - anchors.log_fits[at_order & ~anchors.gated][0]
+    gain = best - strata.log_fits[at_order & ~strata.gated][0]
     if result.probability > 0.5:
-        verdict = "strong" if result.probability > 0.95 else "weak"
+        verdict = "strong" if result.probability > _STRONG else "weak"
         verdict += " evidence for it"
     else:
         verdict = "none: " + (

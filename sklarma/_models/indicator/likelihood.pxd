@@ -1,4 +1,4 @@
-from .lanes cimport LANES, PACKS, Lanes, Pack
+from .filter cimport LANES, PACKS, Lanes, Pack
 
 cdef enum:
     MAX_COLUMNS = 101
@@ -14,7 +14,7 @@ cdef class Likelihood:
     cdef Lanes lanes
     cdef Pack slopes[MAX_COLUMNS][PACKS]
     cdef Pack squares[PACKS]
-    cdef double log_spread[LANES]
+    cdef double log_det[LANES]
 
     cdef void load(self, int lane, const double* point) noexcept nogil
     cdef void sweep(self) noexcept nogil

@@ -1,6 +1,6 @@
 from sklarma._utils.types import Array
 
-from .problem import Prior
+from .target import Prior
 
 class Likelihood:
     p: int

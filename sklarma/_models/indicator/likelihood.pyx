@@ -2,17 +2,29 @@
 
 A point is the regression coefficients, ``p`` AR and ``q`` MA coefficients, and last
 the radius: the square root of the threshold. The first ``p`` rows are conditioned
-on, with no shock before them.
+on, with no shock before them. With u the series less its regression, the shocks are
+
+    e[t] = u[t] - sum_i ar[i] u[t-i] - sum_j ma[j] 1{|e[t-j-1]| >= radius} e[t-j],
+
+as in Stojanović, Kevkić, Ljajko and Jelić, "Noise-indicator ARMA model with application
+in fitting physically-based time series". That map has unit Jacobian, so
+
+    -2 log L = n log(2 pi sigma2) + sum log F[t] + sum e[t]^2 / F[t] / sigma2,
+
+where F[t] is 1 except after a gap; filter.pxd gives it.
 """
 
 from libc.math cimport fabs, isnan, log
 
 from sklarma._numerics.pacf cimport coef_to_pacf
-from .lanes cimport (
-    LANES, MAX_STATE, PACKS, Pack, each, pack, passes, sure_step, unsure_step
+from .filter cimport (
+    LANES, MAX_STATE, PACKS, Pack, each, pack, passes, exact_step, kalman_step
 )
 
 import numpy as np
+
+# Variances are multiplied, to spare logs, up to a size far short of overflow.
+cdef double MAX_PRODUCT = 1e100
 
 
 def _check(const double[::1] y, const double[:, ::1] X, int p, int q):
@@ -63,7 +75,7 @@ cdef class Likelihood:
                 self.sweep()
                 for k in range(min(<Py_ssize_t> LANES, n - first)):
                     out[0, first + k] = each(self.squares)[k]
-                    out[1, first + k] = self.log_spread[k]
+                    out[1, first + k] = self.log_det[k]
         self.lanes.blur = 0
         return result[0], result[1]
 
@@ -72,10 +84,10 @@ cdef class Likelihood:
 
         A point whose shocks explode gets minus infinity.
         """
-        squares, log_spread = self.evaluate(points, blur)
+        squares, log_det = self.evaluate(points, blur)
         with np.errstate(invalid="ignore"):
             cost = (self.n_obs + prior.df) * np.log(squares + prior.squares)
-            cost += log_spread
+            cost += log_det
         return np.where(np.isfinite(cost), -0.5 * cost, -np.inf)
 
     cdef void load(self, int lane, const double* point) noexcept nogil:
@@ -133,7 +145,7 @@ cdef class Likelihood:
         cdef Pack error
         cdef double[LANES] product
 
-        s.unsure = s.blur > 0
+        s.uncertain = s.blur > 0
         for i in range(p + q):
             for k in range(PACKS):
                 s.state[i][k] = pack(0)
@@ -147,36 +159,36 @@ cdef class Likelihood:
             s.gate[k] = passes(pack(0), s.radius[k])
             self.squares[k] = pack(0)
         for k in range(LANES):
-            self.log_spread[k], product[k] = 0, 1
+            self.log_det[k], product[k] = 0, 1
 
         t = p
         while t < n:
             observed = not isnan(self.y[t])
-            if observed and not s.unsure:
+            if observed and not s.uncertain:
                 if first_order:
                     t = self.first_order_run(t)
                     continue
                 self.subtract(t)
-                sure_step(s, p, q)
+                exact_step(s, p, q)
                 for k in range(PACKS):
                     error = s.value[k] - s.mean[k]
                     self.squares[k] += error * error
             elif observed:
                 self.subtract(t)
-                unsure_step(s, True)
+                kalman_step(s, True)
                 for k in range(PACKS):
                     error = s.value[k] - s.mean[k]
-                    self.squares[k] += error * error / s.spread[k]
+                    self.squares[k] += error * error / s.variance[k]
                 for k in range(LANES):
-                    product[k] *= each(s.spread)[k]
-                    if product[k] > 1e100:
-                        self.log_spread[k] += log(product[k])
+                    product[k] *= each(s.variance)[k]
+                    if product[k] > MAX_PRODUCT:
+                        self.log_det[k] += log(product[k])
                         product[k] = 1
             else:
-                unsure_step(s, False)
+                kalman_step(s, False)
             t += 1
         for k in range(LANES):
-            self.log_spread[k] += log(product[k])
+            self.log_det[k] += log(product[k])
 
 
 def linearize(

@@ -11,7 +11,7 @@ def filter_rows(
     cov: Array,
     gate: Array,
     mean: Array,
-    spread: Array,
+    variance: Array,
 ) -> None: ...
 def run_paths(
     shocks: Array, p: int, coef: Array, radius: Array, state: Array, gate: Array

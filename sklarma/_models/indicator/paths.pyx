@@ -2,12 +2,17 @@
 
 A draw's ``coef`` holds ``p`` AR and then the MA coefficients, and its ``state`` the
 values and gated shocks that they multiply. ``gate`` is the probability that the coming
-shock is let through, and ``radius`` the square root of the threshold.
+shock is let through, and ``radius`` the square root of the threshold:
+
+    u[t] = coef . state + e[t],    next gated shock = gate e[t],
+    next gate = 1{|e[t]| >= radius}.
+
+This is the recursion of likelihood.pyx, run forwards.
 """
 
 from libc.math cimport fabs, isnan
 
-from .lanes cimport LANES, MAX_STATE, Lanes, each, sure_step, unsure_step
+from .filter cimport LANES, MAX_STATE, Lanes, each, exact_step, kalman_step
 
 
 def filter_rows(
@@ -21,24 +26,24 @@ def filter_rows(
     double[:, :, ::1] cov,
     double[::1] gate,
     double[:, ::1] mean,
-    double[:, ::1] spread,
+    double[:, ::1] variance,
 ):
     """Move every draw's state along ``y``, in place.
 
     ``level`` is the regression, ``(draws, rows)``. The outputs have that shape too:
-    ``mean`` the predictions, and ``spread`` their variances over that of the noise.
+    ``mean`` the predictions, and ``variance`` their variances over that of the noise.
     """
     cdef Py_ssize_t n_draws = coef.shape[0], n = y.shape[0], block, first, t, d
     cdef int size = coef.shape[1], i, j, k, count
-    cdef bint observed, unsure
+    cdef bint observed, uncertain
     cdef Lanes s
     if not 0 <= p <= size <= MAX_STATE:
         raise ValueError(f"p must lie within coef, which may have {MAX_STATE} lags")
     if not (
         n_draws == level.shape[0] == radius.shape[0] == scale.shape[0] == gate.shape[0]
         and n_draws == state.shape[0] == cov.shape[0] == mean.shape[0]
-        and n_draws == spread.shape[0]
-        and n == level.shape[1] == mean.shape[1] == spread.shape[1]
+        and n_draws == variance.shape[0]
+        and n == level.shape[1] == mean.shape[1] == variance.shape[1]
         and size == state.shape[1] == cov.shape[1] == cov.shape[2]
     ):
         raise ValueError("the shapes of the draws, their states and the rows differ")
@@ -47,29 +52,29 @@ def filter_rows(
         for block in range((n_draws + LANES - 1) // LANES):
             first = block * LANES
             count = min(<Py_ssize_t> LANES, n_draws - first)
-            s.unsure = False
+            s.uncertain = False
             for k in range(LANES):
                 d = first + min(k, count - 1)
                 each(s.radius)[k], each(s.scale)[k] = radius[d], scale[d]
                 each(s.gate)[k], each(s.value)[k] = gate[d], 0
-                s.unsure |= 0 < gate[d] < 1
+                s.uncertain |= 0 < gate[d] < 1
                 for i in range(size):
                     each(s.coef[i])[k], each(s.state[i])[k] = coef[d, i], state[d, i]
-                    s.unsure |= cov[d, i, i] != 0
+                    s.uncertain |= cov[d, i, i] != 0
                     for j in range(size):
                         each(s.cov[i][j])[k] = cov[d, i, j]
             for t in range(n):
                 observed = not isnan(y[t])
-                unsure = s.unsure or not observed
+                uncertain = s.uncertain or not observed
                 for k in range(LANES):
                     each(s.value)[k] = y[t] - level[first + min(k, count - 1), t]
-                if unsure:
-                    unsure_step(&s, observed)
+                if uncertain:
+                    kalman_step(&s, observed)
                 else:
-                    sure_step(&s, s.p, s.q)
+                    exact_step(&s, s.p, s.q)
                 for k in range(count):
                     mean[first + k, t] = each(s.mean)[k] + level[first + k, t]
-                    spread[first + k, t] = each(s.spread)[k] if unsure else 1
+                    variance[first + k, t] = each(s.variance)[k] if uncertain else 1
             for k in range(count):
                 d = first + k
                 gate[d] = each(s.gate)[k]

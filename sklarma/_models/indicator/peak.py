@@ -15,27 +15,33 @@ from scipy import linalg, optimize
 
 from sklarma._utils.types import Array
 
-from .anchors import Anchors
 from .likelihood import Likelihood, pull_inside
-from .problem import Problem
+from .search import Strata
+from .target import Target
 
-# A peak this far above the anchors is a needle, not the luck of a rough surface.
+# A peak this far above the strata is a needle, not the luck of a rough surface.
 NEEDLE = 30.0
 # More rows make the needle narrower, and chains can climb it from here.
 _MAX_ROWS = 3000
-_MAX_ORDERS = 3
+# A search may miss and is costly, so only the best orders get one, and a few attempts.
+_MAX_ORDERS, _ATTEMPTS = 3, 4
+# In deviations of the noise: enough to make the hill smooth for finite differences.
 _FIRST_BLUR = 0.2
-_PARENTS = 8
-_ATTEMPTS = 4
+# The evolution strategy follows the hill down these blurs, and then takes ever shorter
+# steps on the sharp likelihood. Generations fill whole passes of the kernel.
+_BLURS, _WIDTHS = np.geomspace(0.1, 0.004, 36), np.geomspace(0.02, 0.001, 12)
+_PARENTS, _BLURRED_GENERATION, _SHARP_GENERATION = 8, 32, 128
+# Above this radius, in deviations of the noise, gates both open and close.
+_MIN_RADIUS = 0.2
 # A difference in log-likelihood that chains make up by themselves.
 _SLACK = 12.0
 
 
 class Peak(NamedTuple):
-    """A gated point, its anchor, and its log-likelihood above that of all anchors."""
+    """A gated point, its stratum, and its log-likelihood above that of all strata."""
 
     point: Array
-    anchor: int
+    stratum: int
     prominence: float
 
 
@@ -45,17 +51,16 @@ class _Hill:
     A unit step changes the shocks, or the radius, by one standard deviation.
     """
 
-    def __init__(self, problem: Problem, anchors: Anchors, anchor: int) -> None:
-        self.p, self.q = anchors.orders[anchor]
-        self.prior = problem.prior
-        first = problem.space.largest[0] - self.p
-        y, X = problem.y[first:][:_MAX_ROWS], problem.X[first:][:_MAX_ROWS]
-        self.likelihood = Likelihood(y, X, self.p, self.q, anchors.scale)
-        self.columns = np.append(problem.free(self.p, self.q), -1)
-        self.origin = anchors.centers[anchor, self.columns]
-        size = len(self.origin) - 1
-        axes = np.linalg.inv(anchors.roots[anchor, :size, :size])
-        self.axes = linalg.block_diag(axes.T * np.sqrt(problem.n_obs), anchors.scale)
+    def __init__(self, target: Target, strata: Strata, stratum: int) -> None:
+        self.p, self.q = strata.orders[stratum]
+        self.prior = target.prior
+        first = target.space.largest[0] - self.p
+        y, X = target.y[first:][:_MAX_ROWS], target.X[first:][:_MAX_ROWS]
+        self.likelihood = Likelihood(y, X, self.p, self.q, strata.scale)
+        self.columns = np.append(target.free(self.p, self.q), -1)
+        self.origin = strata.centres[stratum, self.columns]
+        axes = np.linalg.inv(strata.factors[stratum].T)
+        self.axes = linalg.block_diag(axes.T * np.sqrt(target.n_obs), strata.scale)
 
     def points(self, steps: Array) -> Array:
         points = self.origin + steps @ self.axes
@@ -95,15 +100,15 @@ class _Hill:
     def sharpen(self, start: Array, rng: np.random.Generator) -> tuple[Array, float]:
         """Follow the top by an evolution strategy; return the best sharp point."""
         parents, best, top = start[None], start, -np.inf
-        for blur in np.geomspace(0.1, 0.004, 36):
-            steps = self.breed(parents, 32, 2 * blur, rng)
+        for blur in _BLURS:
+            steps = self.breed(parents, _BLURRED_GENERATION, 2 * blur, rng)
             parents = steps[np.argsort(-self.heights(steps, blur))[:_PARENTS]]
             sharp = self.heights(steps, 0.0)
             if sharp.max() > top:
                 best, top = steps[sharp.argmax()], sharp.max()
         parents = np.vstack([best, parents])
-        for width in np.geomspace(0.02, 0.001, 12):
-            steps = self.breed(parents, 128, width, rng)
+        for width in _WIDTHS:
+            steps = self.breed(parents, _SHARP_GENERATION, width, rng)
             sharp = self.heights(steps, 0.0)
             parents = steps[np.argsort(-sharp)[:_PARENTS]]
         return parents[0], sharp.max()
@@ -123,31 +128,29 @@ class _Hill:
         return self.points(best[None])[0]
 
 
-def find_peak(
-    problem: Problem, anchors: Anchors, rng: np.random.Generator
-) -> Peak | None:
-    """Return a point that fits better than every anchor, if the search finds one."""
-    # Start where gates both open and close, in the most promising orders.
-    middling = np.flatnonzero(anchors.bounds[:, 0] > 0.2 * anchors.scale)
-    scores = (anchors.log_fits + anchors.log_volumes)[middling]
+def find_peak(target: Target, strata: Strata, rng: np.random.Generator) -> Peak | None:
+    """Return a point that fits better than every stratum, if the search finds one."""
+    # Start in the most promising orders.
+    middling = np.flatnonzero(strata.bounds[:, 0] > _MIN_RADIUS * strata.scale)
+    scores = (strata.log_fits + strata.log_volumes)[middling]
     starts: dict[tuple[int, ...], int] = {}
     for j in middling[np.argsort(-scores)]:
-        starts.setdefault(tuple(anchors.orders[j]), j)
+        starts.setdefault(tuple(strata.orders[j]), j)
 
-    whole = Likelihood(problem.y, problem.X, *problem.space.largest, anchors.scale)
+    whole = Likelihood(target.y, target.X, *target.space.largest, strata.scale)
     peaks = []
     for order, start in list(starts.items())[:_MAX_ORDERS]:
-        hill = _Hill(problem, anchors, start)
-        point = np.zeros(anchors.centers.shape[1])
+        hill = _Hill(target, strata, start)
+        point = np.zeros(strata.centres.shape[1])
         point[hill.columns] = hill.search(rng)
-        low, high = anchors.bounds.T
-        home = (anchors.orders == order).all(axis=1)
+        low, high = strata.bounds.T
+        home = (strata.orders == order).all(axis=1)
         home &= (low <= point[-1]) & (point[-1] < high)
-        rise = whole.profile(point[None], problem.prior)[0] - anchors.log_fits.max()
+        rise = whole.profile(point[None], target.prior)[0] - strata.log_fits.max()
         if home.any() and rise > 0:
             peaks.append(Peak(point, int(home.argmax()), rise))
     return max(
         peaks,
-        key=lambda peak: peak.prominence + anchors.log_volumes[peak.anchor],
+        key=lambda peak: peak.prominence + strata.log_volumes[peak.stratum],
         default=None,
     )

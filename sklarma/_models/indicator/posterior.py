@@ -11,13 +11,21 @@ from sklarma._mcmc.chains import Convergence, RunLength, run_chains
 from sklarma._numerics.polynomials import lag_names
 from sklarma._utils.types import Array
 
-from .anchors import Anchors
 from .likelihood import Likelihood
 from .peak import NEEDLE, find_peak
-from .problem import Problem
-from .tempering import N_TEMPERATURES, Chain
+from .sampler import N_TEMPERATURES, Chain
+from .search import Strata
+from .target import Target
 
+# Enough for an easy posterior at the default target.
 _FIRST_ROUND = 300
+# Neighbours swap often if the log of their ratio is about 1 / sqrt(parameters), and the
+# ladder has this many rungs above the first.
+_RUNGS = N_TEMPERATURES - 1
+# A walker that sees this many observations' worth of data is back at the prior.
+_FEW_OBS = 10
+# A walker stays on a peak that it sees this high, in log-likelihood.
+_HOLDING_HEIGHT = 10
 
 
 @dataclass(frozen=True)
@@ -43,52 +51,51 @@ def indicator_rate(radius: Array, sigma2: Array | float) -> Array:
 def ladder(n_obs: int, n_params: int, prominence: float) -> Array:
     """Return inverse temperatures, close enough for neighbours to swap often.
 
-    ``prominence`` is how far a narrow peak rises above the anchors. Walkers so hot
+    ``prominence`` is how far a narrow peak rises above the strata. Walkers so hot
     that they leave it would never come back.
     """
     hottest = max(
-        np.exp(-7.0 / np.sqrt(n_params)),
-        # Beyond this the data no longer count for anything.
-        min(10 / max(n_obs, 1), 0.3),
+        np.exp(-_RUNGS / np.sqrt(n_params)),
+        min(_FEW_OBS / max(n_obs, 1), 0.3),
         min(4 * n_params / prominence, 0.2) if prominence > NEEDLE else 0.0,
     )
     return np.geomspace(1, hottest, N_TEMPERATURES)
 
 
 def sample(
-    problem: Problem, anchors: Anchors, run: RunLength, rng: np.random.Generator
+    target: Target, strata: Strata, run: RunLength, rng: np.random.Generator
 ) -> tuple[Draws, Convergence]:
     """Run tempered chains until they agree, or until ``run.max_iter`` steps."""
-    p, q = problem.space.largest
-    k = problem.X.shape[1]
-    peak = find_peak(problem, anchors, rng)
+    p, q = target.space.largest
+    k = target.X.shape[1]
+    peak = find_peak(target, strata, rng)
     prominence = peak.prominence if peak else 0.0
-    n_params = k + 1 + anchors.orders[anchors.probabilities.argmax()].sum()
-    heat = ladder(problem.n_obs, n_params, prominence)
+    n_params = k + 1 + strata.orders[strata.probabilities.argmax()].sum()
+    beta = ladder(target.n_obs, n_params, prominence)
     capacity = 2 * int(min(max(2000, 4 * run.target_ess), run.max_iter))
     chains = [
         Chain(
-            Likelihood(problem.y, problem.X, p, q, anchors.scale),
-            anchors,
-            problem.prior,
-            heat,
+            Likelihood(target.y, target.X, p, q, strata.scale),
+            strata,
+            target.prior,
+            beta,
             capacity,
             generator,
         )
         for generator in rng.spawn(run.n_chains)
     ]
     if peak:
-        # Only walkers cold enough to stay there.
+        n_cold = int(np.sum(beta * prominence > _HOLDING_HEIGHT))
         for chain in chains:
-            chain.place(peak.point, peak.anchor, int(np.sum(heat * prominence > 10)))
+            chain.place(peak.point, peak.stratum, n_cold)
     names = [f"regression coefficient {j + 1}" for j in range(k)]
     names += lag_names("ar", p) + lag_names("ma", q)
 
     def collect() -> Draws:
         rows = np.stack([chain.trace.draws() for chain in chains])
-        anchor = rows[..., -1].astype(int)
+        stratum = rows[..., -1].astype(int)
         return Draws(
-            rows[..., :-2], rows[..., -2], anchors.orders[anchor], anchors.gated[anchor]
+            rows[..., :-2], rows[..., -2], strata.orders[stratum], strata.gated[stratum]
         )
 
     def monitor() -> dict[str, Array]:

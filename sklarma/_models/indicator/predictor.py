@@ -15,11 +15,12 @@ from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
 from .paths import filter_rows, run_paths
-from .problem import Problem, Units
+from .target import Target, Units
 
 # Rows handled at once, which bounds the memory and the wait for Ctrl-C.
 _ROWS = 256
-_QUANTILE_PATHS = 2048
+# Paths behind the quantiles, and paths simulated at once.
+_QUANTILE_PATHS, _PATHS_AT_ONCE = 2048, 8192
 
 
 @stored_as("indicator.Predictor")
@@ -56,14 +57,14 @@ class IndicatorPredictor:
 
     @classmethod
     def after_first_rows(
-        cls, problem: Problem, units: Units, points: Array, sigma2: Array
+        cls, target: Target, units: Units, points: Array, sigma2: Array
     ) -> IndicatorPredictor:
         """Start where the likelihood does, after the rows that it conditions on."""
-        k, p = problem.X.shape[1], problem.space.largest[0]
+        k, p = target.X.shape[1], target.space.largest[0]
         slopes, coef = points[:, :k].copy(), points[:, k:-1].copy()
         radius = points[:, -1].copy()
         state = np.zeros(coef.shape)
-        state[:, :p] = (problem.y[:p] - slopes @ problem.X[:p].T)[:, ::-1]
+        state[:, :p] = (target.y[:p] - slopes @ target.X[:p].T)[:, ::-1]
         cov = np.zeros(coef.shape + coef.shape[1:])
         gate = (radius == 0).astype(float)
         return cls(units, p, slopes, coef, radius, np.sqrt(sigma2), state, cov, gate)
@@ -77,11 +78,11 @@ class IndicatorPredictor:
         mean, std, density = np.empty((3, len(y)))
         for rows, level, baseline in self._regression(X):
             values = (y[rows] - baseline) / scale
-            loc, spread = np.empty((2, *level.shape))
+            loc, variance = np.empty((2, *level.shape))
             draws = self.coef, self.radius, self.sigma
             states = after.state, after.cov, after.gate
-            filter_rows(values, level, self.p, *draws, *states, loc, spread)
-            law = Mixture(loc, self.sigma[:, None] * np.sqrt(spread))
+            filter_rows(values, level, self.p, *draws, *states, loc, variance)
+            law = Mixture(loc, self.sigma[:, None] * np.sqrt(variance))
             mean[rows], std[rows] = baseline + scale * law.mean, scale * law.std
             parts = log_density((values - loc) / law.scale) - np.log(law.scale)
             density[rows] = log_mean_exp(parts) - np.log(scale)
@@ -94,8 +95,8 @@ class IndicatorPredictor:
     def simulate(self, X: Array, n_paths: int, rng: np.random.Generator) -> Array:
         """Return future paths, each from a draw of its own."""
         paths = np.empty((n_paths, len(X)))
-        for first in range(0, n_paths, 8192):
-            part = paths[first : first + 8192]
+        for first in range(0, n_paths, _PATHS_AT_ONCE):
+            part = paths[first : first + _PATHS_AT_ONCE]
             picks = rng.integers(len(self.sigma), size=len(part))
             for rows, values, _, baseline in self.paths(X, picks, rng):
                 part[:, rows] = baseline + self.units.scale * values

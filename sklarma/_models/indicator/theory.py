@@ -9,11 +9,14 @@ from scipy import linalg, signal, special
 
 from sklarma._utils.types import Array
 
-from .product import gated_product
+from .characteristic import expected_cosine
 
 # Older shocks are so many and so slight that their sum is taken as normal.
 _MAX_TERMS = 200
-_MAX_TABLE = 4096
+# So are those whose effect has fallen below this.
+_NEGLIGIBLE = 1e-4
+# Cubic interpolation errs by the fourth power of the spacing; a wide table is coarser.
+_SPACING, _MAX_TABLE = 1 / 64, 4096
 
 
 class Model(NamedTuple):
@@ -63,22 +66,22 @@ def characteristic_function(model: Model, nodes: Array) -> Array:
     """
     length = nodes.shape[1]
     responses = np.array(model.responses(_MAX_TERMS))
-    used = np.flatnonzero(np.abs(responses).max(axis=0) > 1e-4)[-1] + length
+    used = np.flatnonzero(np.abs(responses).max(axis=0) > _NEGLIGIBLE)[-1] + length
     padded = np.hstack([np.zeros((2, length - 1)), responses])
     lags = np.arange(length)[:, None] + np.arange(min(used, _MAX_TERMS))
     shut, opened = np.sqrt(model.sigma2) * nodes @ padded[:, lags]
 
-    reach = max(np.abs(shut).max(), np.abs(opened).max())
-    spacing = max(1 / 64, reach / _MAX_TABLE)
-    table = _split_cosine(spacing * np.arange(int(reach / spacing) + 2), model.rate)
+    largest = max(np.abs(shut).max(), np.abs(opened).max())
+    spacing = max(_SPACING, largest / _MAX_TABLE)
+    table = _split_cosine(spacing * np.arange(int(largest / spacing) + 2), model.rate)
     table[:, 2:] *= spacing
-    product = gated_product(
+    recent = expected_cosine(
         np.ascontiguousarray(shut), np.ascontiguousarray(opened), table, spacing
     )
 
     total = np.sum(nodes @ linalg.toeplitz(autocovariances(model, length)) * nodes, 1)
     covered = np.sum((1 - model.rate) * shut**2 + model.rate * opened**2, axis=1)
-    return product * np.exp(-0.5 * np.maximum(total - covered, 0))
+    return recent * np.exp(-0.5 * np.maximum(total - covered, 0))
 
 
 def _split_cosine(w: Array, rate: float) -> Array:

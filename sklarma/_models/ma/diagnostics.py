@@ -54,11 +54,11 @@ def order_shortfall(q: Array, target_ess: float) -> float:
     return float(25 * leads.var() * target_ess / max(mixing(leads)[1], 1))
 
 
-def misfit_message(p_value: float, located: bool) -> str:
+def misfit_message(p_value: float, constant: bool) -> str:
     """Return what to tell the user about the shocks; empty if they pass."""
     if p_value >= MISFIT_LEVEL:
         return ""
-    remedy = 'noise="normal"' if located else 'trend="c" or noise="normal"'
+    remedy = 'noise="normal"' if constant else 'trend="c" or noise="normal"'
     return (
         "Exponential noise cannot explain y: the fitted shocks are not independent "
         f"and exponential (p-value {p_value:.1g}), so the order and the intervals are "

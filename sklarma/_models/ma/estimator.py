@@ -13,8 +13,7 @@ from sklarma._sarima.forecaster import exact_sarima
 from sklarma._utils.checks import check_choice, check_int, make_rng, warn
 from sklarma._utils.types import Array
 
-from .exponential import fit_exponential
-from .normal import fit_normal
+from .fitting import fit_exponential, fit_normal
 
 MAX_Q = 40
 _DEFAULT_Q = 10
@@ -44,8 +43,11 @@ class BayesianMA(Forecaster):
     max_iter : int, default=100_000
         The most steps that a chain may take.
     target_ess : float, default=400
-        Sampling stops once the chains agree, and the order and the coefficients each
-        have this effective sample size.
+        Sampling stops once the chains agree, and the order has this effective sample
+        size. So must the log posterior with normal noise, and the coefficients and
+        the noise scale with exponential noise. A close contest between orders runs
+        longer, aiming at a standard error of ``0.2 / sqrt(target_ess)`` in the
+        leader's probability.
     n_jobs : int, optional
         Threads for the chains; -1 uses all processors. The result is the same.
     random_state : int, Generator or RandomState, optional
@@ -60,7 +62,11 @@ class BayesianMA(Forecaster):
     order_probabilities_ : pandas.Series
         The posterior probability of each order visited, largest first.
     ma_coef_ : ndarray of shape (q,)
-        The posterior mean of the coefficients at that order.
+        Invertible coefficients at that order. With normal noise they are the centre
+        of the draws, averaged in the sampler's transformed partial autocorrelations,
+        or the best draw if that centre is less probable than the median draw. With
+        exponential noise they are the posterior mean, any root inside the unit circle
+        being reflected.
     sigma2_ : float
         The variance of the shocks. The rate of exponential ones is ``sigma2_ ** -0.5``.
     params_ : pandas.Series
@@ -124,11 +130,11 @@ class BayesianMA(Forecaster):
 
     def _fit(self, data: Data) -> Fit:
         run, rng = RunLength.of(self), make_rng(self.random_state)
-        located = self.trend == "c"
+        constant = self.trend == "c"
         max_q = self._supported_order(data)
         if self.noise == "normal":
-            return fit_normal(data, max_q, located, run, rng)
-        fit = fit_exponential(data, max_q, located, run, rng)
+            return fit_normal(data, max_q, constant, run, rng)
+        fit = fit_exponential(data, max_q, constant, run, rng)
         if fit.extra["misfit"] and not fit.problem:
             warn(fit.extra["misfit"])
         return fit

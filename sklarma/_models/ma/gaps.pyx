@@ -1,8 +1,12 @@
 """Gibbs steps for the missing values of a moving average with exponential shocks.
 
 Given the rate and the edge, the posterior along any line through the missing values
-is an exponential cut to where no shock is below the edge. The lines depend on the
-coefficients and on where the gaps are, never on the values.
+is a truncated exponential: a step s that changes the shocks e by s d has the density
+
+    exp(-rate s sum(d))    where min(e + s d) >= edge.
+
+The lines depend on the coefficients and on where the gaps are, never on the values,
+which makes this a hit-and-run sampler.
 """
 
 from libc.math cimport expm1, fabs, log1p
@@ -16,9 +20,15 @@ import numpy as np
 # The echo of a unit change has died out below the one, and explodes above the other.
 cdef double NEGLIGIBLE = 1e-7
 cdef double EXPLOSIVE = 1e4
+# Lines whose echo later gaps absorb allow longer steps; the rest reach every direction.
+cdef double ABSORBED_SHARE = 0.8
+# A sweep stops after this many passes over the data for each lag, if echoes are long.
+cdef int PASSES_PER_LAG = 8
 
 
-cdef inline double cut_exponential(double p, double rate, double width) noexcept nogil:
+cdef inline double exponential_quantile(
+    double p, double rate, double width
+) noexcept nogil:
     # Quantile p of the density exp(-rate x) on (0, width), for rate >= 0.
     if rate * width < 1e-12:
         return width * p
@@ -47,12 +57,12 @@ cdef class GapFiller:
         # With `centre`, each value goes to its median: draws near the edge would hem
         # in a chain that is still looking for the mode.
         cdef Py_ssize_t _i, t, g, end, m = self.gaps.shape[0], first = below(rng, m)
-        cdef Py_ssize_t budget = 8 * (pacf.shape[0] + 2) * shocks.shape[0]
+        cdef Py_ssize_t budget = PASSES_PER_LAG * (pacf.shape[0] + 2) * shocks.shape[0]
         cdef double slope, pressure, most, least, down, up, p, step
         self.prepare(pacf)
         for _i in range(m):
             first = (first + 1) % m
-            end = self.follow(first, uniform(rng) < 0.8)
+            end = self.follow(first, uniform(rng) < ABSORBED_SHARE)
             if end == 0:
                 continue
             slope = most = least = 0
@@ -63,9 +73,9 @@ cdef class GapFiller:
             down, up = 1 / most, 1 / fabs(least)
             p = 0.5 if centre else uniform(rng)
             if slope >= 0:
-                step = cut_exponential(p, rate * slope, down + up) - down
+                step = exponential_quantile(p, rate * slope, down + up) - down
             else:
-                step = up - cut_exponential(p, -rate * slope, down + up)
+                step = up - exponential_quantile(p, -rate * slope, down + up)
             for t in range(self.gaps[first], end):
                 shocks[t] += step * self.change[t]
             g = first

@@ -18,9 +18,11 @@ from sklarma._numerics.scaling import Scaling
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .tracking import track
+from .kalman import filter_shocks
 
+# With a thousand draws, this leaves 500 paths beyond each end of a 95% interval.
 _PATHS_PER_DRAW = 20
+# Bounds the memory, and the wait for Ctrl-C.
 _ROWS_PER_CALL = 256
 
 
@@ -31,17 +33,17 @@ class ShockLaw:
 
     total: Array
     count: Array
-    located: bool
+    constant: bool
 
     @property
     def shape(self) -> Array:
         """The shape of the rate's gamma distribution."""
-        return self.count - self.located
+        return self.count - self.constant
 
     @property
     def lower(self) -> Array:
         """The scale of the edge's error, relative to that of a shock."""
-        return self.located / self.count
+        return self.constant / self.count
 
     def moments(self) -> tuple[Array, Array, Array]:
         """Return a shock's mean and variance, and its covariance with another."""
@@ -63,7 +65,7 @@ class ShockLaw:
         distance = np.where(shocks < 0, -count * shocks, shocks)
         peak = np.log(shape / (total * (1 + self.lower[:, None])))
         density = peak - (shape + 1) * np.log1p(distance / total)
-        return density if self.located else np.where(shocks < 0, -np.inf, density)
+        return density if self.constant else np.where(shocks < 0, -np.inf, density)
 
 
 @stored_as("ma.Predictor")
@@ -72,8 +74,8 @@ class ExponentialPredictor:
     """Equally weighted draws, in the units that the two scalings lead to.
 
     ``shocks`` are the last ones, newest first. After a gap they are a random guess
-    with covariance ``cov``, which is None once the data has settled them. ``rows``
-    counts the rows filtered, so that guesses do not depend on how rows are chunked.
+    with covariance ``cov``, which is None once the data has settled them. Rows are
+    counted in ``n_filtered``, so that guesses do not depend on how they are chunked.
     """
 
     y_scaling: Scaling
@@ -85,7 +87,7 @@ class ExponentialPredictor:
     law: ShockLaw
     seed: int
     cov: Array | None = None
-    rows: int = 0
+    n_filtered: int = 0
 
     @property
     def polynomial(self) -> Array:
@@ -130,7 +132,7 @@ class ExponentialPredictor:
         cov = np.zeros((n_draws, q, q)) if self.cov is None else self.cov.copy()
         shock_mean, variance, _ = self.law.moments()
         rng = np.random.Generator(
-            np.random.PCG64(self.seed).advance(self.rows * n_draws)
+            np.random.PCG64(self.seed).advance(self.n_filtered * n_draws)
         )
         y = self.y_scaling.apply(y)
         mean, std, density = np.empty((3, len(y)))
@@ -139,14 +141,17 @@ class ExponentialPredictor:
             edge = self.known(X[rows], q)
             guesses = -np.log1p(-rng.random(edge.shape[::-1])).T * shock_mean[:, None]
             guesses = np.ascontiguousarray(guesses)
-            edge += track(self.ma, y[rows] - edge, guesses, shocks, cov)[0]
+            edge += filter_shocks(self.ma, y[rows] - edge, guesses, shocks, cov)[0]
             centres = edge + shock_mean[:, None]
             mean[rows] = centres.mean(axis=0)
             std[rows] = np.sqrt(centres.var(axis=0) + variance.mean())
             density[rows] = log_mean_exp(self.law.log_density(y[rows] - edge))
         scale = self.y_scaling.scale
         after = replace(
-            self, shocks=shocks, cov=cov if cov.any() else None, rows=self.rows + len(y)
+            self,
+            shocks=shocks,
+            cov=cov if cov.any() else None,
+            n_filtered=self.n_filtered + len(y),
         )
         mean = self.y_scaling.undo(mean)
         return Filtered(mean, std * scale, density - np.log(scale), after)
@@ -166,14 +171,14 @@ class SkewedForecast:
         gain = model.polynomial.cumsum(axis=1)
         power = (model.polynomial**2).cumsum(axis=1)
         within = ((variance - shared) * power + shared * gain**2).mean(axis=0)
-        mean, spread = np.empty((2, len(self.X)))
+        mean, total = np.empty((2, len(self.X)))
         for first in range(0, len(self.X), _ROWS_PER_CALL):
             steps = np.arange(first, min(first + _ROWS_PER_CALL, len(self.X)))
             lags = np.minimum(steps, model.ma.shape[1])
             centres = model.known(self.X[steps], first) + shock_mean * gain[:, lags]
             mean[steps] = centres.mean(axis=0)
-            spread[steps] = centres.var(axis=0) + within[lags]
-        return model.y_scaling.undo(mean), np.sqrt(spread) * model.y_scaling.scale
+            total[steps] = centres.var(axis=0) + within[lags]
+        return model.y_scaling.undo(mean), np.sqrt(total) * model.y_scaling.scale
 
     @property
     def mean(self) -> Array:

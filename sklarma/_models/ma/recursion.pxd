@@ -1,6 +1,6 @@
 # The loops that turn a series into its shocks.
 
-cdef struct Tally:
+cdef struct Totals:
     double total
     double lowest
 
@@ -13,15 +13,15 @@ cdef inline void subtract(
         values[t] -= weight * column[t]
 
 
-cdef inline Tally invert(
-    double* e, Py_ssize_t n, const double* a, int q, Tally tally
+cdef inline Totals invert(
+    double* e, Py_ssize_t n, const double* a, int q, Totals totals
 ) noexcept nogil:
     # e[t] += a[0] e[t-1] + ... + a[q-1] e[t-q], in place; e[-q:0] must be readable.
     # The four newest lags stay in registers, and the newest is added last, since
     # each row has to wait for it.
     cdef Py_ssize_t t = 0
     cdef int j
-    cdef double value, total = tally.total, lowest = tally.lowest
+    cdef double value, total = totals.total, lowest = totals.lowest
     cdef double a1 = 0, a2 = 0, a3 = 0, a4 = 0, e1 = 0, e2 = 0, e3 = 0, e4 = 0
     if q > 0:
         a1, e1 = a[0], e[t - 1]
@@ -42,4 +42,4 @@ cdef inline Tally invert(
         e[t] = value
         total += value
         lowest = min(value, lowest)
-    return Tally(total, lowest)
+    return Totals(total, lowest)

@@ -11,7 +11,7 @@ from sklarma._data.grid import Data
 from sklarma._mcmc.chains import RunLength
 from sklarma._utils.checks import check_choice, check_int, make_rng, warn
 
-from .selection import Setup, by_criterion, by_posterior, nonlinear_probability
+from .fitting import Setup, fit_criterion, fit_posterior, nonlinear_probability
 from .terms import WHITE_NOISE, Order
 
 _DEFAULTS = Order(5, 6, 6)
@@ -155,8 +155,8 @@ class PolynomialARMA(Forecaster):
                 f"lowered {' and '.join(cut)}."
             )
         if self.selection == "rjmcmc":
-            return by_posterior(setup, RunLength.of(self), make_rng(self.random_state))
-        return by_criterion(setup, self.selection, self.verbose)
+            return fit_posterior(setup, RunLength.of(self), make_rng(self.random_state))
+        return fit_criterion(setup, self.selection, self.verbose)
 
     def _amend_exact(self, fit: Fit, data: Data) -> Fit:
         return replace(fit, order=tuple(WHITE_NOISE))

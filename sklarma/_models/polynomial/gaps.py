@@ -4,6 +4,7 @@ import numpy as np
 
 from sklarma._utils.types import Array
 
+# An error of this variance, in units of the noise's, has died out.
 _FORGOTTEN = 1e-8
 
 
@@ -43,7 +44,7 @@ def gap_variances(
     return variances, cov
 
 
-def without_growth(ar: Array, limit: float = 1.0) -> Array:
+def shrink_roots(ar: Array, limit: float = 1.0) -> Array:
     """Damp each row of AR coefficients just enough that no root is above ``limit``."""
     draws, p = ar.shape
     if p == 0:

@@ -47,14 +47,6 @@ cdef inline double higher_terms(
     return total
 
 
-cdef inline double dot(const double* a, const double* b, int n) noexcept nogil:
-    cdef int k
-    cdef double total = 0
-    for k in range(n):
-        total += a[k] * b[k]
-    return total
-
-
 cdef inline double clip(double x, double low, double high) noexcept nogil:
     x = x if x > low else low
     return x if x < high else high

@@ -1,8 +1,18 @@
-"""Run a fitted polynomial ARMA model along new values or simulated shocks."""
+"""Run a fitted polynomial ARMA model along new values or simulated shocks.
+
+    y[t] = offset[t] + A(y[t-1], ..., y[t-p]) + B(e[t-1], ..., e[t-q]) + e[t],
+
+where the offset is the regression, and A and B are each a `Part`: the polynomial of
+recursion.pyx within the range of the data, and its linear approximation beyond.
+"""
 
 from libc.math cimport exp, isnan
 
-from .monomials cimport MAX_TERMS, Monomials, clip, dot, enumerate_terms, higher_terms
+from sklarma._numerics.linalg cimport dot
+from .monomials cimport MAX_TERMS, Monomials, clip, enumerate_terms, higher_terms
+
+# A remainder fades like a normal curve of half a standard deviation beyond the box.
+cdef double FADE = 2
 
 
 cdef class Part:
@@ -66,7 +76,7 @@ cdef class Part:
         rest += higher_terms(&self.terms, &self.coef[i, 0], self.value)
         rest = clip(rest, self.limits[i, 0], self.limits[i, 2])
         if outside > 0:
-            rest = middle + (rest - middle) * exp(-2 * outside)
+            rest = middle + (rest - middle) * exp(-FADE * outside)
         return total + rest
 
 

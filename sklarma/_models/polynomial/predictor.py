@@ -23,15 +23,17 @@ from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
 from . import paths
-from .gaps import gap_variances, without_growth
-from .problem import Coordinates, Problem, lagged
+from .gaps import gap_variances, shrink_roots
+from .target import Coordinates, Target, lagged
 from .terms import Order, evaluate_terms
 
-_N_PATHS = 2048
+_N_PATHS = 2048  # leave an error of about 2% of a deviation in a forecast
 _MAX_CELLS = 2**24  # paths times steps in a forecast
 _BLOCK = 2**17  # paths times steps in one call of the kernel
 _MAX_ROWS = 4096  # that the linear approximation and the limits are read from
-_MANY_ESCAPE = 1 / 3
+# A path has escaped at this many ranges from the middle of the data. The warning
+# needs this share of the paths, and enough of them to measure it.
+_ESCAPE, _MANY_ESCAPE, _MIN_PATHS = 0.75, 1 / 3, 20
 # Beyond the data, a nonlinear MA side forgets at least this fast. At a unit root, a
 # shock that had once left the range would never come back.
 _MA_MEMORY = 0.9
@@ -115,9 +117,9 @@ class PolynomialPredictor:
         mean = self._run(X, draw, unknown, unknown, shocks, state)
 
         low, high = self.reach
-        far = np.abs(mean - (low + high) / 2).max(axis=1) > 0.75 * (high - low)
+        far = np.abs(mean - (low + high) / 2).max(axis=1) > _ESCAPE * (high - low)
         escaped = np.mean(far & (self.ar.degree[draw] > 1) & (self.ar.n_vars[draw] > 0))
-        if escaped > _MANY_ESCAPE and len(draw) >= 20:
+        if escaped > _MANY_ESCAPE and len(draw) >= _MIN_PATHS:
             warn(
                 f"{escaped:.0%} of the simulated paths escape the range that the "
                 "polynomial was fitted on, and follow its linear approximation there. "
@@ -169,7 +171,7 @@ class PolynomialPredictor:
 
 
 def start_predictor(
-    problem: Problem,
+    target: Target,
     coordinates: Coordinates,
     groups: Sequence[Group],
     order: Order,
@@ -179,15 +181,15 @@ def start_predictor(
 
     ``order`` and ``coef`` are the chosen model, which sets the range of the shocks.
     """
-    filled, shocks = problem.recursion().run(order, coef)
-    n_lags, n_fixed = len(problem.basis), problem.X.shape[1]
-    rows = problem.scored
+    filled, shocks = target.recursion().run(order, coef)
+    n_lags, n_fixed = len(target.basis), target.X.shape[1]
+    rows = target.scored
     groups = [*groups, Group(order, coef[None], np.ones(1))]
     p, q = (max(1, *(group.order[i] for group in groups)) for i in (1, 2))
-    basis = problem.basis[:p, :p].copy() if n_lags else np.eye(1)
+    basis = target.basis[:p, :p].copy() if n_lags else np.eye(1)
     values, past_shocks = lagged(filled, rows, p) @ basis.T, lagged(shocks, rows, q)
     if n_lags:
-        values = values.clip(*problem.box[:, :p])
+        values = values.clip(*target.box[:, :p])
     ar_parts, ma_parts = [], []
     for model, draws, _ in groups:
         _, a, b = np.hsplit(draws, [n_fixed, n_fixed + model.n_ar])
@@ -206,7 +208,7 @@ def start_predictor(
         ar.take(np.arange(len(sigma))),
         ma.take(np.arange(len(sigma))),
         (ar.linear[-1].copy(), ma.linear[-1].copy()),
-        (float(np.nanmin(problem.y)), float(np.nanmax(problem.y))),
+        (float(np.nanmin(target.y)), float(np.nanmax(target.y))),
         np.tile(state, (len(sigma), 1)),
         np.zeros((p + q, p + q)),
     )
@@ -240,7 +242,7 @@ def _split(
         implied, to_inputs = draws[:, k:] @ slopes.T, basis[:k, :k]
         best = (draws[:, :k] + implied) @ to_inputs
         limit = _MA_MEMORY if sign < 0 and degree > 1 else 1.0
-        linear[rows, :k] = sign * without_growth(sign * best, limit)
+        linear[rows, :k] = sign * shrink_roots(sign * best, limit)
         held[rows, :k] = (best - linear[rows, :k]) @ np.linalg.inv(to_inputs)
         coef[rows, : draws.shape[1]] = np.hstack([-implied, draws[:, k:]])
         rest = coef[rows, : draws.shape[1]] @ terms.T

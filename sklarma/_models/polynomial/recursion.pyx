@@ -1,4 +1,12 @@
-"""The residual recursion of a polynomial ARMA model, and its derivatives."""
+"""The residual recursion of a polynomial ARMA model, and its derivatives.
+
+    r[t] = y[t] - X[t] b - A(u[t]) - B(e[t-1], ..., e[t-q]),    e[t] = gain[t] r[t],
+
+where u[t] holds the whitened lags y[t-1], ..., y[t-p], and A and B are sums of all
+monomials up to the degree. The conditional sum of squares is S = sum weight[t] r[t]^2.
+The model is that of Karakuş, Kuruoğlu and Altınkaya, "Nonlinear Model Selection for
+PARMA Processes Using RJMCMC".
+"""
 
 import numpy as np
 
@@ -7,9 +15,10 @@ from libc.math cimport INFINITY, isnan, sqrt
 from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dsyrk
 
+from sklarma._numerics.linalg cimport dot
 from sklarma._numerics.pacf cimport coef_to_pacf
 from .monomials cimport (
-    MAX_LAGS, MAX_TERMS, Monomials, clip, dot, enumerate_terms, higher_terms
+    MAX_LAGS, MAX_TERMS, Monomials, clip, enumerate_terms, higher_terms
 )
 
 cdef enum:
@@ -256,7 +265,7 @@ cdef class Recursion:
         cdef double[:, ::1] past = np.empty((last + 1, size))
         cdef double[:, ::1] block = np.empty((BLOCK, width))
         result = np.zeros((width, width))
-        cdef double[:, ::1] gram = result
+        cdef double[:, ::1] moments = result
         while t < n:
             with nogil:
                 rows = 0
@@ -272,10 +281,10 @@ cdef class Recursion:
                     t += 1
                 dsyrk(
                     "U", "N", &width, &rows, &one, &block[0, 0], &width, &one,
-                    &gram[0, 0], &width,
+                    &moments[0, 0], &width,
                 )
             PyErr_CheckSignals()
         for t in range(size):
             for k in range(t):
-                gram[k, t] = gram[t, k]
+                moments[k, t] = moments[t, k]
         return result[:size, :size], result[size, :size]

@@ -2,9 +2,9 @@ import numpy as np
 
 from sklarma._utils.types import Array
 
-from .posterior import Proposals
-from .problem import Prior
+from .proposals import Proposals
 from .recursion import Recursion
+from .target import Prior
 from .terms import Space
 
 class Chain:

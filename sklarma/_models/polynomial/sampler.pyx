@@ -1,28 +1,39 @@
-"""A reversible-jump chain over the degree, orders and coefficients."""
+"""A reversible-jump chain over the degree, orders and coefficients.
+
+With the variances integrated out, model m with coefficients c has the posterior
+
+    p(m, c | y)  ~  p(m) prod_g t_g(c_g) (b + S / 2)^-(a + n / 2),
+
+where S is the weighted sum of the n squared residuals, a and b are the shape and rate
+of the noise variance's inverse-gamma prior, and t_g is the multivariate t prior of
+group g. A move to x' with proposal density q is accepted with probability
+
+    min(1, p(x') q(x | x') / (p(x) q(x' | x)))
+
+as in Green, "Reversible jump Markov chain Monte Carlo computation and Bayesian model
+determination" (1995); every map here has unit Jacobian.
+"""
 
 import numpy as np
 
-from libc.math cimport INFINITY, M_PI, exp, lgamma, log, log1p, sqrt
+from libc.math cimport INFINITY, M_PI, exp, log, sqrt
 from libc.string cimport memcpy
 from numpy.random cimport bitgen_t
 
-from sklarma._numerics.rng cimport accept, below, bit_state, gamma, normal, uniform
-from .monomials cimport MAX_TERMS, Monomials, dot
+from sklarma._mcmc.student cimport StudentProposals, log_student
+from sklarma._numerics.linalg cimport dot
+from sklarma._numerics.rng cimport (
+    accept, below, bit_state, categorical, gamma, normal, uniform
+)
+from .monomials cimport MAX_TERMS, Monomials
 from .recursion cimport Recursion
+
+# Steps within a model range from a fresh draw down to exp(-STEP_RANGE) of one.
+cdef double STEP_RANGE = 3
 
 cdef enum:
     # Coefficients share a prior variance within each of these groups.
     FIXED, AR_LINEAR, AR_HIGHER, MA_LINEAR, MA_HIGHER, N_GROUPS
-
-
-cdef inline double log_student(double dof, int size, double squares) noexcept nogil:
-    # The density of a standard multivariate t at a point of this squared length.
-    return (
-        lgamma((dof + size) / 2)
-        - lgamma(dof / 2)
-        - size / 2.0 * log(dof * M_PI)
-        - (dof + size) / 2 * log1p(squares / dof)
-    )
 
 
 cdef class Chain:
@@ -40,10 +51,9 @@ cdef class Chain:
     cdef const int[:, ::1] orders
     cdef const int[:, :, ::1] index
     cdef const double[::1] log_model_prior, group_dof, group_scale, lag_scale
-    cdef double noise_shape, noise_rate, jump_share, resize_share
-    cdef const double[::1] chance, dof, packed
-    cdef const long long[::1] offset
-    cdef double[::1] cumulative, log_det
+    cdef double noise_shape, noise_rate, jump_share, birth_share
+    cdef StudentProposals student
+    cdef const double[::1] chance, cumulative
     cdef int[::1] sizes
     # The state, and the candidate for the next one.
     cdef int model, new_model
@@ -65,7 +75,7 @@ cdef class Chain:
         self.group_dof, self.group_scale = prior.dof, prior.scale
         self.lag_scale = prior.lag_scale
         self.noise_shape, self.noise_rate = prior.noise_shape, prior.noise_rate
-        self.jump_share, self.resize_share = shares
+        self.jump_share, self.birth_share = shares
         cdef int n = self.orders.shape[0]
         if not (
             n == self.log_model_prior.shape[0]
@@ -88,7 +98,7 @@ cdef class Chain:
         self.group, self.shared = np.zeros((2, size), dtype=np.uint8)
 
         self.new_model = start
-        self._unwhiten(start)
+        self.student.centre(start, &self.new_coef[0])
         self._score()
         if self.new_log_post == -INFINITY:
             raise ValueError("the recursion diverges at the start")
@@ -96,59 +106,38 @@ cdef class Chain:
 
     def use(self, proposals):
         """Go on with other proposals."""
-        cdef int m, k
-        sizes = np.asarray(self.sizes)
-        chance, offset = proposals.chance, proposals.offset
-        if not sizes.shape == chance.shape == offset.shape == proposals.dof.shape:
+        cdef StudentProposals student = proposals.student
+        sizes, chance = np.asarray(self.sizes), proposals.chance
+        if not len(sizes) == len(chance) == student.sizes.shape[0]:
             raise ValueError("proposals need an entry for each model")
         if not (chance.min() >= 0 and chance.max() > 0):
             raise ValueError("proposals need chances that can be drawn from")
-        ends = (offset + sizes * (sizes + 1))[chance > 0]
-        if offset.min() < 0 or ends.max() > len(proposals.packed):
-            raise ValueError("a proposal is cut short")
-        self.chance, self.dof = chance, proposals.dof
-        self.offset, self.packed = offset, proposals.packed
-        self.cumulative, self.log_det = np.cumsum(chance), np.zeros(len(chance))
-        for m in np.flatnonzero(chance):
-            for k in range(self.sizes[m]):
-                self.log_det[m] += log(self._root(m, k)[k])
+        if (np.asarray(student.sizes) != sizes)[chance > 0].any():
+            raise ValueError("a proposal is not of its model's size")
+        self.student, self.chance, self.cumulative = student, chance, np.cumsum(chance)
 
     cdef inline bint _select(self, int m) noexcept nogil:
         return self.recursion.select(
             self.orders[m, 0], self.orders[m, 1], self.orders[m, 2]
         )
 
-    cdef inline const double* _root(self, int m, int row) noexcept nogil:
-        # A row of the upper triangular root of the proposal's precision.
-        return &self.packed[self.offset[m] + (row + 1) * self.sizes[m]]
-
     cdef double _whiten(self) noexcept nogil:
         # Sets z from the state, and returns its squared length.
-        cdef int i, m = self.model, size = self.sizes[m]
-        for i in range(size):
-            self.z[i] = self.coef[i] - self.packed[self.offset[m] + i]
-        for i in range(size):
-            self.z[i] = dot(self._root(m, i) + i, &self.z[i], size - i)
-        return dot(&self.z[0], &self.z[0], size)
-
-    cdef double _unwhiten(self, int m) noexcept nogil:
-        # Sets the candidate from z, and returns the squared length of z.
-        cdef int i, size = self.sizes[m]
-        cdef double* x = &self.new_coef[0]
-        cdef const double* row
-        for i in range(size - 1, -1, -1):
-            row = self._root(m, i)
-            x[i] = (self.z[i] - dot(row + i + 1, x + i + 1, size - i - 1)) / row[i]
-        for i in range(size):
-            x[i] += self.packed[self.offset[m] + i]
-        return dot(&self.z[0], &self.z[0], size)
+        return self.student.whiten(self.model, &self.coef[0], &self.z[0])
 
     cdef double _log_proposal(self, int m, double squares) noexcept nogil:
-        return (
-            log(self.chance[m])
-            + self.log_det[m]
-            + log_student(self.dof[m], self.sizes[m], squares)
-        )
+        return log(self.chance[m]) + self.student.log_density(m, squares)
+
+    cdef double _propose(self, int m, double keep, double step) noexcept nogil:
+        # Shrinks z, adds noise and makes it the candidate; returns its log density.
+        cdef int k, size = self.sizes[m]
+        for k in range(size):
+            self.z[k] = keep * self.z[k] + step * normal(self.rng)
+        cdef double squares = dot(&self.z[0], &self.z[0], size)
+        self.new_model = m
+        self.student.centre(m, &self.new_coef[0])
+        self.student.shift(m, &self.new_coef[0], &self.z[0])
+        return self._log_proposal(m, squares)
 
     cdef void _describe(self, int m) noexcept nogil:
         # Selects the model, and sets the group and prior scale of each coefficient.
@@ -209,42 +198,28 @@ cdef class Chain:
 
     cdef void _jump(self) noexcept nogil:
         # Any fitted model, with a whole new vector from its proposal.
-        cdef int k, m = 0, last = self.orders.shape[0] - 1
-        cdef double back, spread, pick
         if not self.chance[self.model] > 0:
             return
-        back = self._log_proposal(self.model, self._whiten())
-        pick = uniform(self.rng) * self.cumulative[last]
-        while m < last and self.cumulative[m] <= pick:
-            m += 1
-        spread = sqrt(self.dof[m] / 2 / gamma(self.rng, self.dof[m] / 2))
-        for k in range(self.sizes[m]):
-            self.z[k] = spread * normal(self.rng)
-        self.new_model = m
-        self._decide(back - self._log_proposal(m, self._unwhiten(m)))
+        cdef double back = self._log_proposal(self.model, self._whiten())
+        cdef int m = categorical(self.rng, &self.cumulative[0], self.chance.shape[0])
+        self._decide(back - self._propose(m, 0, self.student.draw_scale(m, self.rng)))
 
-    cdef void _stay(self) noexcept nogil:
-        # Crank-Nicolson steps are reversible under the proposal's t distribution,
-        # so unlike a random walk they need not shrink as the model grows.
+    cdef void _crank_nicolson(self) noexcept nogil:
+        # These steps are reversible under the proposal's t distribution, so unlike a
+        # random walk they need not shrink as the model grows.
         cdef int k, m = self.model, size = self.sizes[m]
-        cdef double squares, keep, step = exp(-3 * uniform(self.rng) ** 2)
-        self.new_model = m
+        cdef double step = exp(-STEP_RANGE * uniform(self.rng) ** 2)
         if not self.chance[m] > 0:
             step /= sqrt(size * (1.0 + self.recursion.n_scored))
             for k in range(size):
                 self.new_coef[k] = self.coef[k] + step * normal(self.rng)
+            self.new_model = m
             self._decide(0)
             return
-        squares = self._whiten()
-        keep = sqrt(1 - step * step)
-        step *= sqrt(
-            (self.dof[m] + squares) / 2 / gamma(self.rng, (self.dof[m] + size) / 2)
-        )
-        for k in range(size):
-            self.z[k] = keep * self.z[k] + step * normal(self.rng)
-        self._decide(
-            self._log_proposal(m, squares) - self._log_proposal(m, self._unwhiten(m))
-        )
+        cdef double squares = self._whiten(), dof = self.student.dof[m]
+        cdef double keep = sqrt(1 - step * step)
+        step *= sqrt((dof + squares) / 2 / gamma(self.rng, (dof + size) / 2))
+        self._decide(self._log_proposal(m, squares) - self._propose(m, keep, step))
 
     cdef void _mark_shared(self, int large, int small) noexcept nogil:
         # Which terms of the large model the small one has; they are in sequence.
@@ -262,13 +237,13 @@ cdef class Chain:
                 )
                 at += 1
 
-    cdef void _resize(self) noexcept nogil:
-        # Birth or death of a degree or a lag: this reaches every model.
+    cdef void _birth_or_death(self) noexcept nogil:
+        # Of a degree or a lag: this reaches every model.
         cdef int to[3]
         cdef int k, m, large, kept = 0, axis = below(self.rng, 3)
         cdef bint birth = below(self.rng, 2)
         cdef double x, sd, log_density = 0
-        # Newborn coefficients have a spread between their prior's and the data's.
+        # Newborn coefficients have a scale between their prior's and the data's.
         cdef double shrink = (1.0 + self.recursion.n_scored) ** (-uniform(self.rng) / 2)
         for k in range(3):
             to[k] = self.orders[self.model, k]
@@ -315,10 +290,10 @@ cdef class Chain:
                     pick = uniform(self.rng)
                     if pick < self.jump_share:
                         self._jump()
-                    elif pick < self.jump_share + self.resize_share:
-                        self._resize()
+                    elif pick < self.jump_share + self.birth_share:
+                        self._birth_or_death()
                     else:
-                        self._stay()
+                        self._crank_nicolson()
                 models[i] = self.model
                 rate = self.noise_rate + self.squares / 2
                 sigma2[i] = rate / gamma(self.rng, shape)

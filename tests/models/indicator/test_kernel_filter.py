@@ -8,7 +8,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from sklarma._models.indicator.likelihood import Likelihood, linearize, pull_inside
 from sklarma._models.indicator.paths import filter_rows, run_paths
-from sklarma._models.indicator.problem import Prior
+from sklarma._models.indicator.target import Prior
 
 from . import twins
 
@@ -38,21 +38,21 @@ def run_filter(y, X, p, points, scale):
     state = np.zeros(coef.shape)
     state[:, :p] = (y[:p] - level[:, :p])[:, ::-1]
     radius, cov = points[:, -1].copy(), np.zeros(coef.shape + coef.shape[1:])
-    mean, spread = np.empty((2, count, len(y) - p))
+    mean, variance = np.empty((2, count, len(y) - p))
     draws = coef, radius, np.full(count, scale)
     states = state, cov, 1.0 * (radius == 0)
-    filter_rows(y[p:], level[:, p:].copy(), p, *draws, *states, mean, spread)
-    return mean - level[:, p:], spread
+    filter_rows(y[p:], level[:, p:].copy(), p, *draws, *states, mean, variance)
+    return mean - level[:, p:], variance
 
 
 @pytest.mark.parametrize("k", [0, 1, 3])
 @pytest.mark.parametrize(("p", "q"), ORDERS)
 def test_squares_are_those_of_the_plain_recursion(p, q, k):
     y, X, points = case(p, q, k, gaps=False)
-    squares, log_spread = Likelihood(y, X, p, q, 1.0).evaluate(points)
+    squares, log_det = Likelihood(y, X, p, q, 1.0).evaluate(points)
     expected = [np.sum(twins.shocks(*parts(y, X, p, point)) ** 2) for point in points]
     assert_allclose(squares, expected, rtol=1e-12)
-    assert_array_equal(log_spread, 0)
+    assert_array_equal(log_det, 0)
 
 
 @pytest.mark.parametrize("blur", [0, 0.2])
@@ -61,11 +61,11 @@ def test_gaps_and_blur_match_the_twin(p, q, blur):
     y, X, points = case(p, q, 1, gaps=True, count=5)
     found = Likelihood(y, X, p, q, 0.8).evaluate(points, blur)
     seen = ~np.isnan(y[p:])
-    for point, squares, log_spread in zip(points, *found, strict=True):
+    for point, squares, log_det in zip(points, *found, strict=True):
         x, *model = parts(y, X, p, point)
-        mean, spread = twins.one_step(x, *model, 0.8, blur)
-        assert_allclose(squares, np.nansum((x[p:] - mean) ** 2 / spread), rtol=1e-9)
-        assert_allclose(log_spread, np.log(spread[seen]).sum(), atol=1e-9)
+        mean, variance = twins.one_step(x, *model, 0.8, blur)
+        assert_allclose(squares, np.nansum((x[p:] - mean) ** 2 / variance), rtol=1e-9)
+        assert_allclose(log_det, np.log(variance[seen]).sum(), atol=1e-9)
 
 
 @pytest.mark.parametrize(("p", "q"), ORDERS)
@@ -87,8 +87,8 @@ def test_zero_threshold_with_gaps_is_the_gaussian_likelihood():
     cov = (loads @ loads.T)[np.ix_(seen, seen)]
     assert_allclose(cov[-1, -1], arma_acovf(np.r_[1, -ar], np.r_[1, ma], 1))
     likelihood = Likelihood(np.r_[0, 0, x], np.empty((n + 2, 0)), 2, 1, 1.0)
-    squares, log_spread = likelihood.evaluate(np.r_[ar, ma, 0][None])
-    found = -0.5 * (seen.sum() * np.log(2 * np.pi) + squares + log_spread)
+    squares, log_det = likelihood.evaluate(np.r_[ar, ma, 0][None])
+    found = -0.5 * (seen.sum() * np.log(2 * np.pi) + squares + log_det)
     assert_allclose(found, stats.multivariate_normal(cov=cov).logpdf(x[seen]), 1e-4)
 
 

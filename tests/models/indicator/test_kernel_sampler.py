@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from sklarma._mcmc.chains import RunLength
-from sklarma._models.indicator.anchors import find_anchors
 from sklarma._models.indicator.likelihood import Likelihood
 from sklarma._models.indicator.posterior import ladder, sample
-from sklarma._models.indicator.problem import Prior, Problem, Space
-from sklarma._models.indicator.tempering import Chain
+from sklarma._models.indicator.sampler import Chain
+from sklarma._models.indicator.search import fit_strata
+from sklarma._models.indicator.target import Prior, Space, Target
 from sklarma._numerics.polynomials import ar_to_pacf, pacf_to_ar
 
 from . import twins
@@ -24,9 +24,9 @@ def grid(max_p, max_q):
     return tuple((p, q) for p in range(max_p + 1) for q in range(max_q + 1))
 
 
-def run(problem, n_steps):
+def run(target, n_steps):
     length = RunLength(16, n_steps, target_ess=1e9)
-    return sample(problem, find_anchors(problem), length, np.random.default_rng(0))[0]
+    return sample(target, fit_strata(target), length, np.random.default_rng(0))[0]
 
 
 def assert_mean(values, expected):
@@ -41,7 +41,7 @@ def assert_mean(values, expected):
 
 def test_without_data_it_returns_the_prior():
     y = np.r_[0.3, -0.5, 0.2, np.nan]
-    draws = run(Problem(y, np.ones((4, 1)), Space(grid(3, 3), 0.4), PRIOR), 4000)
+    draws = run(Target(y, np.ones((4, 1)), Space(grid(3, 3), 0.4), PRIOR), 4000)
     for order in grid(3, 3):
         assert_mean((draws.orders == order).all(axis=-1), 1 / 16)
     assert_mean(draws.gated, 0.4 * 3 / 4)
@@ -57,8 +57,8 @@ def test_without_data_it_returns_the_prior():
 
 def test_model_probabilities_match_integration():
     x = twins.simulate(np.random.default_rng(3).normal(size=21), [0.3], [0.8], 0.8)
-    problem = Problem(x, np.empty((21, 0)), Space(grid(1, 1), 0.5), PRIOR)
-    draws = run(problem, 1500)
+    target = Target(x, np.empty((21, 0)), Space(grid(1, 1), 0.5), PRIOR)
+    draws = run(target, 1500)
 
     # The prior's quasi-random points; the noise variance is not integrated by hand.
     u = stats.qmc.Sobol(4, seed=0).random(2**17).T
@@ -94,9 +94,9 @@ def test_true_values_have_uniform_ranks():
         # The first value is conditioned on, so it must say nothing of the parameters.
         x = np.append(0, twins.simulate(sigma * rng.normal(size=n), ar, ma, radius))
         x -= mean * ar.sum() ** np.arange(n + 1)
-        problem = Problem(mean + x, np.ones((n + 1, 1)), space, PRIOR)
+        target = Target(mean + x, np.ones((n + 1, 1)), space, PRIOR)
         length = RunLength(2, 4000, 100)
-        draws, _ = sample(problem, find_anchors(problem), length, rng.spawn(1)[0])
+        draws, _ = sample(target, fit_strata(target), length, rng.spawn(1)[0])
         truth = np.r_[
             mean, ar, [0] * (1 - p), ma, [0] * (2 - q), radius, sigma**2, p, q
         ]
@@ -110,14 +110,14 @@ def test_true_values_have_uniform_ranks():
 def pieces():
     x = twins.simulate(np.random.default_rng(0).normal(size=50), [0.5], [0.5], 1)
     x[20] = np.nan
-    problem = Problem(x, np.ones((50, 1)), Space(grid(2, 1), 0.5))
-    return problem, find_anchors(problem)
+    target = Target(x, np.ones((50, 1)), Space(grid(2, 1), 0.5))
+    return target, fit_strata(target)
 
 
-def chain_of(problem, anchors):
-    likelihood = Likelihood(problem.y, problem.X, 2, 1, anchors.scale)
+def chain_of(target, strata):
+    likelihood = Likelihood(target.y, target.X, 2, 1, strata.scale)
     rng = np.random.default_rng(0)
-    return Chain(likelihood, anchors, problem.prior, ladder(48, 4, 0), 100, rng)
+    return Chain(likelihood, strata, target.prior, ladder(48, 4, 0), 100, rng)
 
 
 def test_slicing_does_not_change_a_chain(pieces):
@@ -128,22 +128,22 @@ def test_slicing_does_not_change_a_chain(pieces):
     assert_array_equal(whole.trace.draws(0), sliced.trace.draws(0))
 
 
-def test_every_draw_belongs_to_its_anchor(pieces):
-    problem, anchors = pieces
-    chain = chain_of(problem, anchors)
+def test_every_draw_belongs_to_its_stratum(pieces):
+    target, strata = pieces
+    chain = chain_of(target, strata)
     chain.advance(100)
-    for *point, _, anchor in chain.trace.draws(0):
-        low, high = anchors.bounds[int(anchor)]
+    for *point, _, stratum in chain.trace.draws(0):
+        low, high = strata.bounds[int(stratum)]
         assert low <= point[-1] <= high
-        free = problem.free(*anchors.orders[int(anchor)])
+        free = target.free(*strata.orders[int(stratum)])
         assert_allclose(np.delete(point[:-1], free), 0)
 
 
 def test_shapes_are_checked(pieces):
-    problem, anchors = pieces
+    target, strata = pieces
     with pytest.raises(ValueError, match="wrong shape"):
-        chain_of(problem, replace(anchors, bounds=anchors.bounds[1:]))
+        chain_of(target, replace(strata, bounds=strata.bounds[1:]))
     with pytest.raises(ValueError, match="beyond"):
-        chain_of(problem, replace(anchors, orders=anchors.orders + 1))
-    with pytest.raises(ValueError, match="no such anchor"):
-        chain_of(problem, anchors).place(anchors.centers[0], len(anchors.orders), 1)
+        chain_of(target, replace(strata, orders=strata.orders + 1))
+    with pytest.raises(ValueError, match="no such stratum"):
+        chain_of(target, strata).place(strata.centres[0], len(strata.orders), 1)

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg, stats
 from statsmodels.tsa.arima_process import arma_acovf
 
+from sklarma._models.indicator.characteristic import expected_cosine
 from sklarma._models.indicator.ecf import MAX_BLOCK, cubature
-from sklarma._models.indicator.product import gated_product
 from sklarma._models.indicator.theory import (
     Model,
     _split_cosine,
@@ -100,18 +100,18 @@ def test_product_matches_the_twin(size):
     shut, opened = size * np.random.default_rng(0).normal(size=(2, 9, 5))
     table = _split_cosine(np.arange(3000) / 64, 0.4) * [1, 1, 1 / 64, 1 / 64]
     expected = [
-        twins.gated_product(*row, 0.4) for row in zip(shut, opened, strict=True)
+        twins.expected_cosine(*row, 0.4) for row in zip(shut, opened, strict=True)
     ]
-    assert_allclose(gated_product(shut, opened, table, 1 / 64), expected, atol=1e-8)
+    assert_allclose(expected_cosine(shut, opened, table, 1 / 64), expected, atol=1e-8)
 
 
 def test_product_checks_shapes_and_stays_within_its_table():
     table, wild = np.ones((4, 4)), np.array([[np.nan], [np.inf]])
-    assert np.isnan(gated_product(wild, wild, table, 1.0)).all()
+    assert np.isnan(expected_cosine(wild, wild, table, 1.0)).all()
     with pytest.raises(ValueError, match="same shape"):
-        gated_product(wild, wild[:1], table, 1.0)
+        expected_cosine(wild, wild[:1], table, 1.0)
     with pytest.raises(ValueError, match="table"):
-        gated_product(wild, wild, table[:1], 1.0)
+        expected_cosine(wild, wild, table[:1], 1.0)
 
 
 @pytest.mark.parametrize("length", range(1, MAX_BLOCK + 1))

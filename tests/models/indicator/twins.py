@@ -46,12 +46,12 @@ def one_step(x, ar, ma, radius, scale, blur=0.0):
     gate, loads, rows = float(radius == 0), np.append(coef, 1), []
     for value in x[p:]:
         state[-1], cov[-1, -1] = 0, 1
-        mean, spread = loads @ state, loads @ cov @ loads
-        rows.append((mean, spread))
+        mean, variance = loads @ state, loads @ cov @ loads
+        rows.append((mean, variance))
         if not np.isnan(value):
             link = cov @ loads
-            state = state + link * (value - mean) / spread
-            cov = cov - np.outer(link, link) / spread
+            state = state + link * (value - mean) / variance
+            cov = cov - np.outer(link, link) / variance
         shock, variance = state[-1], max(cov[-1, -1], 0)
         if q:
             shift[p, -1] = gate
@@ -71,7 +71,7 @@ def _chance(size, std, radius):
     return stats.norm.sf((radius - size) / std) + far
 
 
-def gated_product(shut, opened, rate):
+def expected_cosine(shut, opened, rate):
     """E cos of a gated sum of standard shocks, newest first, with no table."""
     k = math.sqrt(2) * special.erfcinv(rate)
 

@@ -33,11 +33,11 @@ def normal_orders(y, max_q, column=None, log2_points=13, seed=0):
         for lag in range(q + 1):
             autocov[:, lag] = (theta[:, lag:] * theta[:, : q + 1 - lag]).sum(axis=1)
         cov = autocov[:, distance]
-        gram = values.T @ np.linalg.solve(cov, values[None])
-        logs, squares = -0.5 * np.linalg.slogdet(cov)[1], gram[:, 0, 0]
+        moments = values.T @ np.linalg.solve(cov, values[None])
+        logs, squares = -0.5 * np.linalg.slogdet(cov)[1], moments[:, 0, 0]
         if column is not None:
-            logs -= 0.5 * np.log(gram[:, 1, 1])
-            squares = squares - gram[:, 0, 1] ** 2 / gram[:, 1, 1]
+            logs -= 0.5 * np.log(moments[:, 1, 1])
+            squares = squares - moments[:, 0, 1] ** 2 / moments[:, 1, 1]
         logs -= 0.5 * (len(seen) - (column is not None)) * np.log(squares)
         evidence.append(np.logaddexp.reduce(logs) - np.log(len(logs)))
     return softmax(evidence)

@@ -20,21 +20,21 @@ def model():
 def test_white_noise_has_the_textbook_predictive_law(trend):
     y = make_ma(20, noise="exponential", sigma2=9, random_state=0)
     model = BayesianMA(noise="exponential", max_q=0, trend=trend, random_state=0).fit(y)
-    n, located = len(y), trend == "c"
-    edge, shape = located * y.min(), n - located
-    total, above = (y - edge).sum(), n / (n + located)
+    n, constant = len(y), trend == "c"
+    edge, shape = constant * y.min(), n - constant
+    total, above = (y - edge).sum(), n / (n + constant)
     density = above * shape / total * (1 + (4.0 - edge) / total) ** -(shape + 1)
     assert model.score_samples([4.0])[0] == pytest.approx(np.log(density))
     upper = edge + total * ((0.1 / above) ** (-1 / shape) - 1)
     assert model.get_forecast().conf_int(0.2)[0, 1] == pytest.approx(upper, rel=0.03)
-    mean = edge + total / (shape - 1) * (1 - located / n)
+    mean = edge + total / (shape - 1) * (1 - constant / n)
     assert model.forecast()[0] == pytest.approx(mean)
     assert model.llf_ == pytest.approx(-n * (np.log(total / n) + 1))
 
 
-@pytest.mark.parametrize("located", [False, True])
-def test_shock_density_has_mass_one_and_the_stated_moments(located):
-    law = ShockLaw(np.array([7.0]), np.array([12]), located)
+@pytest.mark.parametrize("constant", [False, True])
+def test_shock_density_has_mass_one_and_the_stated_moments(constant):
+    law = ShockLaw(np.array([7.0]), np.array([12]), constant)
     z = (np.arange(-20_000, 400_000) + 0.5) / 2000
     mass = np.exp(law.log_density(z[None])[0]) / 2000
     mean, variance, _ = law.moments()

@@ -11,11 +11,12 @@ from sklarma import PolynomialARMA
 from sklarma._data.grid import Data
 from sklarma._mcmc.chains import RunLength
 from sklarma._models.polynomial import posterior
-from sklarma._models.polynomial.gauss_newton import Fitter, ModelFit
-from sklarma._models.polynomial.posterior import Proposals, sample
+from sklarma._models.polynomial.fitting import Setup
+from sklarma._models.polynomial.laplace import Fitter, ModelFit
+from sklarma._models.polynomial.posterior import sample
+from sklarma._models.polynomial.proposals import Proposals
 from sklarma._models.polynomial.sampler import Chain
 from sklarma._models.polynomial.search import search
-from sklarma._models.polynomial.selection import Setup
 from sklarma._models.polynomial.terms import Order, Space
 from sklarma.datasets import make_polynomial_arma
 
@@ -49,11 +50,11 @@ def run(chain, n_steps, moves=4):
     ids=["usual", "births only", "half fitted"],
 )
 def test_without_data_it_returns_the_prior(shares, fitted):
-    problem = twins.plain_problem(np.zeros(2), 2)
-    space, prior = Space.up_to(Order(2, 2, 2)), problem.prior
+    target = twins.plain_target(np.zeros(2), 2)
+    space, prior = Space.up_to(Order(2, 2, 2)), target.prior
     proposals = rough_proposals(space, space.models[fitted])
     rng = np.random.default_rng(0)
-    chain = Chain(problem.recursion(), space, prior, proposals, 0, rng, shares)
+    chain = Chain(target.recursion(), space, prior, proposals, 0, rng, shares)
     models, sigma2, coef = run(chain, 20_000, moves=40)
 
     weights = np.exp(-space.orders.sum(axis=1))
@@ -73,13 +74,13 @@ def integrated():
     """A short series, with the probabilities of its seven models by Sobol points."""
     y = make_polynomial_arma(25, random_state=0)
     setup = Setup.of(Data(y, np.empty((25, 0))), Order(2, 1, 1))
-    problem, evidence = setup.problem, {}
-    prior, law = problem.prior, stats.t(3, scale=0.35)
+    target, evidence = setup.target, {}
+    prior, law = target.prior, stats.t(3, scale=0.35)
     for order in setup.space.models:
         points = stats.qmc.Sobol(1 + order.n_terms, seed=0).random_base2(16).T
         coef = law.ppf(np.linspace(0, 1, 8193)[1::2])[(4096 * points).astype(int)]
         with np.errstate(over="ignore", invalid="ignore"):
-            squares = twins.recursion(problem, order, coef)[2]
+            squares = twins.recursion(target, order, coef)[2]
         allowed = np.isfinite(squares)
         if order.q:
             allowed &= np.abs(coef[1 + order.n_ar]) < 1
@@ -95,7 +96,7 @@ def integrated():
 @pytest.mark.parametrize("tuned", [False, True])
 def test_order_probabilities_match_integration(integrated, tuned, monkeypatch):
     y, expected = integrated
-    monkeypatch.setattr(posterior, "_TRIALS", (100, 200) if tuned else ())
+    monkeypatch.setattr(posterior, "_WARM_UP_ROUNDS", (100, 200) if tuned else ())
     model = PolynomialARMA(
         max_degree=2,
         max_p=1,
@@ -111,7 +112,7 @@ def test_order_probabilities_match_integration(integrated, tuned, monkeypatch):
 
 def draw_series(space, n, rng):
     """Draw from the prior. Refusing a series for its size leaves posteriors alone."""
-    blank = twins.plain_problem(np.zeros(n), 2)
+    blank = twins.plain_target(np.zeros(n), 2)
     prior = blank.prior
     while True:
         model = rng.choice(len(space.orders), p=np.exp(space.log_prior))
@@ -134,9 +135,9 @@ def test_true_values_have_uniform_ranks():
     space = replace(space, log_prior=np.full(17, -np.log(17)))
     ranks = []
     for _ in range(300):
-        problem, model, coef, sigma2 = draw_series(space, 30, rng)
-        fits = search(Fitter(problem, None), space)
-        draws, _ = sample(problem, space, fits, RunLength(2, 2000, 200), rng)
+        target, model, coef, sigma2 = draw_series(space, 30, rng)
+        fits = search(Fitter(target, None), space)
+        draws, _ = sample(target, space, fits, RunLength(2, 2000, 200), rng)
         pairs = [
             *zip(space.orders[draws.model.ravel()].T, space.orders[model], strict=True),
             (draws.sigma2, sigma2),
@@ -154,11 +155,11 @@ def test_true_values_have_uniform_ranks():
 
 
 def small_chain(start=0, **changes):
-    problem = twins.plain_problem(np.random.default_rng(0).standard_normal(30), 2)
+    target = twins.plain_target(np.random.default_rng(0).standard_normal(30), 2)
     space = Space.up_to(Order(2, 2, 2))
     proposals = replace(rough_proposals(space, space.models), **changes)
     rng = np.random.default_rng(1)
-    return Chain(problem.recursion(), space, problem.prior, proposals, start, rng)
+    return Chain(target.recursion(), space, target.prior, proposals, start, rng)
 
 
 def test_slicing_a_run_changes_nothing():
@@ -170,9 +171,11 @@ def test_slicing_a_run_changes_nothing():
 def test_shapes_are_checked():
     with pytest.raises(ValueError, match="start must be"):
         small_chain(start=17)
-    with pytest.raises(ValueError, match="cut short"):
-        small_chain(packed=np.ones(5))
+    with pytest.raises(ValueError, match="not of its model's size"):
+        small_chain(normals={0: (np.zeros(1), np.eye(1))})
+    with pytest.raises(ValueError, match="do not fit the free"):
+        small_chain(normals={0: (np.zeros(1), np.eye(2))})
     with pytest.raises(ValueError, match="an entry for each model"):
-        small_chain(dof=np.ones(2))
+        small_chain(chance=np.ones(18), dof=np.ones(18))
     with pytest.raises(ValueError, match="needs 11 columns"):
         small_chain().run(1, np.empty(1, np.intc), np.empty(1), np.empty((1, 3)))

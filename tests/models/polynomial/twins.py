@@ -6,7 +6,7 @@ from math import factorial, prod
 import numpy as np
 from scipy import stats
 
-from sklarma._models.polynomial.problem import Prior, Problem
+from sklarma._models.polynomial.target import Prior, Target
 
 
 def terms(degree, n_vars):
@@ -31,37 +31,37 @@ def polynomial(coef, degree, inputs, clipped=None):
     )
 
 
-def predict(problem, order, coef, t, values, shocks):
+def predict(target, order, coef, t, values, shocks):
     """Predict row ``t``. Each coefficient may be an array, for many models at once."""
     degree, p, q = order
-    k = problem.X.shape[1]
+    k = target.X.shape[1]
     split = k + len(terms(degree, p))
     lags = [
-        sum(problem.basis[i, j] * values[t - 1 - j] for j in range(i + 1))
+        sum(target.basis[i, j] * values[t - 1 - j] for j in range(i + 1))
         for i in range(p)
     ]
-    clipped = [np.clip(lags[i], *problem.box[:, i]) for i in range(p)]
+    clipped = [np.clip(lags[i], *target.box[:, i]) for i in range(p)]
     past = [shocks[t - 1 - j] if t > j else 0.0 for j in range(q)]
     return (
-        problem.X[t] @ coef[:k]
+        target.X[t] @ coef[:k]
         + polynomial(coef[k:split], degree, lags, clipped)
         + polynomial(coef[split:], degree, past)
     )
 
 
-def recursion(problem, order, coef):
+def recursion(target, order, coef):
     """Return the predictions, the filled series and the weighted sum of squares."""
-    n_lags = len(problem.basis)
-    values, shocks = list(problem.y[:n_lags]), [0.0] * n_lags
+    n_lags = len(target.basis)
+    values, shocks = list(target.y[:n_lags]), [0.0] * n_lags
     means, total = [], 0.0
-    for t in range(n_lags, len(problem.y)):
-        mean = predict(problem, order, coef, t, values, shocks)
-        missing = np.isnan(problem.y[t])
-        resid = 0.0 if missing else problem.y[t] - mean
+    for t in range(n_lags, len(target.y)):
+        mean = predict(target, order, coef, t, values, shocks)
+        missing = np.isnan(target.y[t])
+        resid = 0.0 if missing else target.y[t] - mean
         means.append(mean)
-        values.append(mean if missing else problem.y[t])
-        shocks.append(problem.gain[t] * resid)
-        total = total + problem.weight[t] * resid**2
+        values.append(mean if missing else target.y[t])
+        shocks.append(target.gain[t] * resid)
+        total = total + target.weight[t] * resid**2
     return means, values, total
 
 
@@ -104,7 +104,7 @@ def invertible(order, coef):
     return bool(np.all(np.abs(np.roots([1, *linear])) < 1))
 
 
-def plain_problem(y, n_lags):
+def plain_target(y, n_lags):
     """Pose a series as it is, under a proper prior that does not depend on it."""
     prior = Prior(
         dof=np.array([5.0, 6.0, 4.0, 7.0, 3.0]),
@@ -115,4 +115,4 @@ def plain_problem(y, n_lags):
     )
     ones = np.ones(len(y))
     box = np.array([[-3.0], [3.0]]) * np.ones(n_lags)
-    return Problem(y, ones[:, None], ones, ones, np.eye(n_lags), box, prior, 0 * ones)
+    return Target(y, ones[:, None], ones, ones, np.eye(n_lags), box, prior, 0 * ones)

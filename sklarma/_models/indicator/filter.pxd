@@ -10,6 +10,11 @@ from libc.math cimport M_SQRT1_2, erfc, fabs, sqrt
 
 from sklarma._numerics.simd cimport PACK_LANES, Pack, at_least, pack, pack_abs
 
+cdef extern from *:
+    # A state known to this variance, in units of the noise's, counts as known exactly.
+    const double SETTLED "1e-4"
+    # A normal shock is never this many deviations from its mean.
+    const double CERTAIN "4.0"
 
 cdef enum:
     LANES = 8
@@ -19,14 +24,14 @@ cdef enum:
 cdef struct Lanes:
     int p
     int q
-    bint unsure  # Some lane has a covariance or an undecided gate.
+    bint uncertain  # Some lane has a covariance or an undecided gate.
     double blur  # A variance added to each shock as its gate sees it; 0 in the model.
     Pack radius[PACKS]  # The square root of the threshold.
     Pack scale[PACKS]  # The noise's standard deviation; only gaps need it.
     Pack gate[PACKS]  # The probability that the coming shock is let through.
     Pack value[PACKS]  # In: the observation less its regression.
     Pack mean[PACKS]  # Out: its prediction.
-    Pack spread[PACKS]  # Out of an unsure step: its variance over the noise's.
+    Pack variance[PACKS]  # Out of a Kalman step: its variance over the noise's.
     Pack coef[MAX_STATE][PACKS]
     Pack state[MAX_STATE][PACKS]
     Pack cov[MAX_STATE][MAX_STATE][PACKS]
@@ -40,7 +45,7 @@ cdef inline Pack passes(Pack shock, Pack radius) noexcept nogil:
     return at_least(pack_abs(shock), radius)
 
 
-cdef inline void sure_step(Lanes* s, int p, int q) noexcept nogil:
+cdef inline void exact_step(Lanes* s, int p, int q) noexcept nogil:
     cdef int i, k
     cdef Pack shock, held
     cdef Pack[PACKS] mean, newer
@@ -62,17 +67,17 @@ cdef inline void sure_step(Lanes* s, int p, int q) noexcept nogil:
 
 
 cdef inline double chance(double shock, double std, double radius) noexcept nogil:
-    # The probability that a normal shock passes; certain beyond four deviations.
+    # The probability that a normal shock passes.
     cdef double size = fabs(shock), result
-    if radius == 0 or fabs(size - radius) >= 4 * std:
+    if radius == 0 or fabs(size - radius) >= CERTAIN * std:
         return size >= radius
     result = 0.5 * erfc((radius - size) * M_SQRT1_2 / std)
-    if radius + size < 4 * std:
+    if radius + size < CERTAIN * std:
         result += 0.5 * erfc((radius + size) * M_SQRT1_2 / std)
     return result
 
 
-cdef inline void unsure_step(Lanes* s, bint observed) noexcept nogil:
+cdef inline void kalman_step(Lanes* s, bint observed) noexcept nogil:
     cdef int i, j, k, p = s.p, q = s.q, size = s.p + s.q
     cdef double gate
     cdef Pack total
@@ -82,7 +87,7 @@ cdef inline void unsure_step(Lanes* s, bint observed) noexcept nogil:
 
     for k in range(PACKS):
         s.mean[k] = weight[k] = shock[k] = trace[k] = pack(0)
-        s.spread[k] = pack(1)
+        s.variance[k] = pack(1)
     for i in range(size):
         for k in range(PACKS):
             gain[k] = pack(0)
@@ -91,13 +96,13 @@ cdef inline void unsure_step(Lanes* s, bint observed) noexcept nogil:
                 gain[k] += s.cov[i][j][k] * s.coef[j][k]
         for k in range(PACKS):
             link[i + 1][k] = gain[k]
-            s.spread[k] += gain[k] * s.coef[i][k]
+            s.variance[k] += gain[k] * s.coef[i][k]
             s.mean[k] += s.state[i][k] * s.coef[i][k]
     for k in range(PACKS):
-        link[0][k] = s.spread[k]
+        link[0][k] = s.variance[k]
         link[p][k] = s.gate[k]
         if observed:
-            weight[k] = pack(1) / s.spread[k]
+            weight[k] = pack(1) / s.variance[k]
             shock[k] = (s.value[k] - s.mean[k]) * weight[k]
 
     # Age the state by one lag and condition it on the value, in one pass.
@@ -126,7 +131,7 @@ cdef inline void unsure_step(Lanes* s, bint observed) noexcept nogil:
     for i in range(size):
         for k in range(PACKS):
             trace[k] += s.cov[i][i][k]
-    s.unsure = s.blur > 0
+    s.uncertain = s.blur > 0
     for k in range(LANES):
         gate = chance(
             each(shock)[k],
@@ -134,8 +139,8 @@ cdef inline void unsure_step(Lanes* s, bint observed) noexcept nogil:
             each(s.radius)[k],
         )
         each(s.gate)[k] = gate
-        s.unsure |= each(trace)[k] >= 1e-4 or 0 < gate < 1
-        if each(trace)[k] < 1e-4 and each(trace)[k] != 0:
+        s.uncertain |= each(trace)[k] >= SETTLED or 0 < gate < 1
+        if each(trace)[k] < SETTLED and each(trace)[k] != 0:
             for i in range(size):
                 for j in range(size):
                     each(s.cov[i][j])[k] = 0

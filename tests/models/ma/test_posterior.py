@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from sklarma import BayesianMA
-from sklarma._models.ma.chain import Chain
+from sklarma._models.ma.sampler import Chain
 from sklarma._numerics.polynomials import ar_to_pacf
 from sklarma._sarima import fitting
 from sklarma.datasets import make_ma
@@ -33,24 +33,24 @@ def assert_prior(label, q, ma):
     assert max(distances) < 0.03
 
 
-@pytest.mark.parametrize("located", [False, True])
-def test_exponential_chain_returns_the_prior(located):
+@pytest.mark.parametrize("constant", [False, True])
+def test_exponential_chain_returns_the_prior(constant):
     # Missing values integrate to one, and so does one value with a free location.
-    y = np.array([np.nan, 0.3 if located else np.nan, np.nan])
+    y = np.array([np.nan, 0.3 if constant else np.nan, np.nan])
     rng = np.random.default_rng(0)
-    unknowns = 6 + located
+    unknowns = 6 + constant
     size = unknowns + int(np.isnan(y).sum())
     # The proposals are arbitrary, since they must not change the target.
     directions = 0.3 * rng.normal(size=(4, unknowns, size))
-    centres, spreads = rng.uniform(0, 0.3, (4, size)), np.full((4, 3), 0.3)
-    design = np.ones((int(located), 3))
-    tables = (directions, centres, spreads)
-    chain = Chain(y, design, located, *tables, rng, 80_000, 1.0, None, 3.0, 2.0)
+    centres, scales = rng.uniform(0, 0.3, (4, size)), np.full((4, 3), 0.3)
+    design = np.ones((int(constant), 3))
+    tables = (directions, centres, scales)
+    chain = Chain(y, design, constant, *tables, rng, 80_000, 1.0, None, 3.0, 2.0)
     chain.advance(320_000)
     rows = chain.trace.draws(0.01)
     q = rows[:, 0].astype(int)
-    assert_prior(f"exponential, located={located}", q, rows[:, 3:6])
-    rate = rng.standard_gamma(3 + q - located + 3.0) / rows[:, 1]
+    assert_prior(f"exponential, constant={constant}", q, rows[:, 3:6])
+    rate = rng.standard_gamma(3 + q - constant + 3.0) / rows[:, 1]
     assert stats.kstest(rate, "gamma", (3, 0, 0.5)).statistic < 0.015
 
 

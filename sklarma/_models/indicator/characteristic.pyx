@@ -1,4 +1,14 @@
-"""The characteristic function of a weighted sum of shocks and gated shocks."""
+"""The characteristic function of a weighted sum of shocks and gated shocks.
+
+A shock's weight depends on whether the one before it was small or large. Let phi_s(w)
+and phi_l(w) be E cos(w e) over the small and the large shocks. From the oldest shock
+on, the pair (small, large) of partial expectations is multiplied by
+
+    | phi_s(shut[j])  phi_s(opened[j]) |
+    | phi_l(shut[j])  phi_l(opened[j]) |
+
+and the result is its sum: the forward recursion of a two-state hidden Markov model.
+"""
 
 from libc.math cimport fabs
 
@@ -22,7 +32,7 @@ cdef inline (double, double) look_up(
     )
 
 
-def gated_product(
+def expected_cosine(
     const double[:, ::1] shut,
     const double[:, ::1] opened,
     const double[:, ::1] table,

@@ -5,11 +5,16 @@ coefficients, missing values); the first two blocks have ``max_q`` slots each, a
 shocks are newest first. It determines all N = n + q shocks e. With the rate
 integrated out, the posterior is proportional to
 
-    2**-q  Gamma(N) sum(e)**-N  where min(e) >= 0            without a location,
+    2**-q  Gamma(N) sum(e)**-N  where min(e) >= 0            without a constant,
     2**-q  Gamma(N - 1) sum(e - min(e))**-(N - 1) / N        with one.
 
 The second form does not change when a constant is added to every shock and taken
 out of the intercept. A normal density on mean(e) pins that free direction.
+
+The model is that of Suparman, "Reversible jump MCMC method for hierarchical Bayesian
+model selection in moving average model". Births and deaths are accepted as in Green,
+"Reversible jump Markov chain Monte Carlo computation and Bayesian model determination"
+(1995); every map here has unit Jacobian.
 """
 
 from libc.math cimport INFINITY, M_PI, exp, fabs, lgamma, log, pow, sqrt, tan
@@ -21,13 +26,25 @@ from sklarma._numerics.rng cimport (
 )
 from sklarma._mcmc.trace cimport Trace
 from .gaps cimport GapFiller
-from .recursion cimport Tally, invert, subtract
+from .recursion cimport Totals, invert, subtract
 
 import numpy as np
 
 # The standard deviation of mean(e), in standard errors of a mean.
 cdef double PIN = 2.0
+# A jump costs one pass over the data, and a sweep 2 q + k of them.
 cdef int JUMPS_PER_SWEEP = 4
+# Most jumps go to the next order. The others go to any, some between the centres.
+cdef double NEIGHBOUR_SHARE = 0.6, RECENTRED_SHARE = 0.15
+# A new partial autocorrelation is uniform, or else Cauchy: around zero or around its
+# order's centre, equally often.
+cdef double UNIFORM_BIRTHS = 0.2, CAUCHY_BIRTHS = 0.4
+# A change of one lag is this often a fresh draw, which can reach another mode.
+cdef double FRESH_SHARE = 0.3
+# The standard deviation of a step's log length: the feasible region is lopsided.
+cdef double STEP_JITTER = 0.8
+# The penalty on negative shocks starts soft, and grows each step until none is left.
+cdef double FIRST_PENALTY = 3, PENALTY_GROWTH = 1.2, MAX_PENALTY = 1e6
 
 
 cdef struct Score:
@@ -46,23 +63,23 @@ cdef class Chain:
     """One chain; the module describes its target.
 
     ``y`` has NaN where it is missing. ``design`` is ``(k, n)``, and its first row
-    must be ones if ``located``. ``directions[q]`` holds the 2 q + k steps of order
+    must be ones if ``constant``. ``directions[q]`` holds the 2 q + k steps of order
     q, each a change of the whole point. ``centres[q]`` is a typical point of order
-    q and ``spreads[q]`` the spread of its partial autocorrelations. These three
+    q and ``scales[q]`` the scale of its partial autocorrelations. These three
     only affect mixing, and are read in place. The rate's prior is a gamma.
 
     A ``temperature`` above 1 divides the degrees of freedom of the data, and
-    keeps the penalty in place of the constraint. The chain trades states with a
+    keeps the penalty in place of the constraint. The chain swaps states with a
     ``hotter`` one, which it runs, and which may have a hotter one of its own.
 
     A row of ``trace`` holds the order, the sum of all shocks, the sum of the
     observed ones, the MA coefficients, the last ``max_q`` shocks (newest first) and
     the regression coefficients. Shocks are measured from the edge of their support,
-    taken to be the least of them if there is a location.
+    taken to be the least of them if there is a constant.
     """
 
     cdef const double[::1] y
-    cdef const double[:, ::1] design, centres, spreads
+    cdef const double[:, ::1] design, centres, scales
     cdef const double[:, :, ::1] directions
     cdef const Py_ssize_t[::1] gaps
     cdef GapFiller filler
@@ -72,7 +89,7 @@ cdef class Chain:
     cdef readonly Trace trace
     cdef readonly int q
     cdef int k, max_q
-    cdef bint located, strict
+    cdef bint constant, strict
     cdef double prior_shape, prior_rate, penalty, narrow, temperature
     cdef Score score
     cdef object generator
@@ -82,10 +99,10 @@ cdef class Chain:
         self,
         const double[::1] y,
         const double[:, ::1] design,
-        bint located,
+        bint constant,
         const double[:, :, ::1] directions,
         const double[:, ::1] centres,
-        const double[:, ::1] spreads,
+        const double[:, ::1] scales,
         generator,
         Py_ssize_t capacity=2,
         double temperature=1.0,
@@ -102,15 +119,15 @@ cdef class Chain:
         if (
             self.n < 2
             or self.max_q < 0
-            or self.k < located
+            or self.k < constant
             or design.shape[1] != self.n
             or centres.shape[1] != self.size
-            or np.shape(spreads) != (self.max_q + 1, self.max_q)
+            or np.shape(scales) != (self.max_q + 1, self.max_q)
             or np.shape(directions) != (self.max_q + 1, self.first_gap, self.size)
         ):
             raise ValueError("The shapes of the series and the proposals disagree.")
-        self.design, self.located = design, located
-        self.directions, self.centres, self.spreads = directions, centres, spreads
+        self.design, self.constant = design, constant
+        self.directions, self.centres, self.scales = directions, centres, scales
         self.prior_shape, self.prior_rate = prior_shape, prior_rate
         self.narrow = 1.5 / (self.n + 2)
         self.trace = Trace(3 + self.first_gap, capacity)
@@ -133,7 +150,7 @@ cdef class Chain:
         if not 0 <= q <= self.max_q or point.shape[0] != self.size:
             raise ValueError("The point does not fit this chain.")
         np.asarray(self.x)[:self.size] = point
-        self.q, self.strict, self.penalty = q, False, 3.0
+        self.q, self.strict, self.penalty = q, False, FIRST_PENALTY
         self.refresh()
         if self.hotter is not None:
             self.hotter.place(q, point)
@@ -190,13 +207,13 @@ cdef class Chain:
         self.sweep(1.0)
         if self.hotter is not None:
             self.hotter.step()
-            self.trade(self.hotter)
+            self.swap(self.hotter)
 
-    cdef void trade(self, Chain other) noexcept nogil:
+    cdef void swap(self, Chain other) noexcept nogil:
         cdef Py_ssize_t i
         cdef int q = self.q
-        cdef Score mine = self.rejudge(other.q, other.score)
-        cdef Score theirs = other.rejudge(q, self.score)
+        cdef Score mine = self.rescore(other.q, other.score)
+        cdef Score theirs = other.rescore(q, self.score)
         if accept(
             self.rng,
             (mine.log_density - self.score.log_density)
@@ -209,8 +226,8 @@ cdef class Chain:
             self.q, self.score = other.q, mine
             other.q, other.score = q, theirs
 
-    cdef Score rejudge(self, int q, Score score) noexcept nogil:
-        return self.judge(q, score.mean * (self.n + q), score.lowest)
+    cdef Score rescore(self, int q, Score score) noexcept nogil:
+        return self.score_of(q, score.mean * (self.n + q), score.lowest)
 
     cdef void expand(self, const double[::1] x, int q) noexcept nogil:
         # `coef` gets minus the MA coefficients.
@@ -220,12 +237,12 @@ cdef class Chain:
         cdef Py_ssize_t t, start = self.max_q, n = self.n
         cdef int j
         cdef double value
-        cdef Tally tally = Tally(0.0, INFINITY)
+        cdef Totals totals = Totals(0.0, INFINITY)
         for j in range(q):
             if not fabs(x[j]) < 1:
                 return Score(-INFINITY, 1.0, 0.0, 0.0, 0.0)
             value = e[start - 1 - j] = x[start + j]
-            tally = Tally(tally.total + value, min(value, tally.lowest))
+            totals = Totals(totals.total + value, min(value, totals.lowest))
         self.expand(x, q)
         for t in range(n):
             e[start + t] = self.y[t]
@@ -233,13 +250,13 @@ cdef class Chain:
             e[start + self.gaps[t]] = x[self.first_gap + t]
         for j in range(self.k):
             subtract(&e[start], x[2 * start + j], &self.design[j, 0], n)
-        tally = invert(&e[start], n, &self.coef[0], q, tally)
-        return self.judge(q, tally.total, tally.lowest)
+        totals = invert(&e[start], n, &self.coef[0], q, totals)
+        return self.score_of(q, totals.total, totals.lowest)
 
-    cdef Score judge(self, int q, double total, double lowest) noexcept nogil:
+    cdef Score score_of(self, int q, double total, double lowest) noexcept nogil:
         cdef double count = self.n + q, shape = self.shape(q), pin
         cdef Score s = Score(-q * log(2.0), total, 0.0, lowest, total / count)
-        if self.located:
+        if self.constant:
             s.floor = lowest
             s.total = max(total - count * lowest, 0.0) + self.prior_rate
             pin = PIN * s.total / (count * sqrt(count))
@@ -258,7 +275,7 @@ cdef class Chain:
 
     cdef inline double shape(self, int q) noexcept nogil:
         # Of the gamma distribution of the rate, given the shocks.
-        return self.n + q - self.located + self.prior_shape
+        return self.n + q - self.constant + self.prior_shape
 
     cdef void refresh(self) noexcept nogil:
         self.score = self.evaluate(self.x, self.q, self.e)
@@ -267,7 +284,8 @@ cdef class Chain:
         if self.score.lowest >= self.score.floor:
             self.strict = True
         else:
-            self.strict, self.penalty = False, min(1.2 * self.penalty, 1e6)
+            self.strict = False
+            self.penalty = min(PENALTY_GROWTH * self.penalty, MAX_PENALTY)
             self.refresh()
 
     cdef void begin(self) noexcept nogil:
@@ -295,7 +313,7 @@ cdef class Chain:
         for j in range(2 * q + self.k):
             # The first q directions move pre-sample shocks, which heat would scatter.
             heat = 1.0 if j < q else temperature
-            step = heat * normal(self.rng) * exp(0.8 * normal(self.rng))
+            step = heat * normal(self.rng) * exp(STEP_JITTER * normal(self.rng))
             step *= self.temperature
             for i in range(self.size):
                 self.trial[i] = self.x[i] + step * self.directions[q, j, i]
@@ -304,14 +322,14 @@ cdef class Chain:
             self.change_one(temperature)
         if self.gaps.shape[0]:
             self.redraw_gaps(temperature > 1)
-        if self.located:
+        if self.constant:
             self.redraw_pin()
 
     cdef void change_one(self, double temperature) noexcept nogil:
         # Steps of every size, for where the fitted directions do not apply.
         cdef int j = below(self.rng, self.q)
         self.begin()
-        if uniform(self.rng) < 0.3:
+        if uniform(self.rng) < FRESH_SHARE:
             self.trial[j] = 2 * uniform(self.rng) - 1
         else:
             self.trial[j] += normal(self.rng) * pow(self.narrow, uniform(self.rng))
@@ -335,7 +353,7 @@ cdef class Chain:
         cdef int j, q = self.q, to
         cdef double log_ratio, kind = uniform(self.rng)
         cdef Score new
-        if kind < 0.6:
+        if kind < NEIGHBOUR_SHARE:
             to = q + 2 * below(self.rng, 2) - 1
             if not 0 <= to <= self.max_q:
                 return
@@ -343,7 +361,7 @@ cdef class Chain:
             to = below(self.rng, self.max_q)
             to += to >= q
         self.begin()
-        if kind > 0.85:
+        if kind > 1 - RECENTRED_SHARE:
             for i in range(self.size):
                 self.trial[i] += self.centres[to, i] - self.centres[q, i]
         for j in range(q, to):
@@ -362,11 +380,11 @@ cdef class Chain:
 
     cdef double draw_lag(self, int q, int j) noexcept nogil:
         cdef double kind = uniform(self.rng), u = uniform(self.rng) - 0.5
-        if kind < 0.2:
+        if kind < UNIFORM_BIRTHS:
             return 2 * u
-        if kind < 0.6:
+        if kind < UNIFORM_BIRTHS + CAUCHY_BIRTHS:
             return self.narrow * tan(M_PI * u)
-        return self.centres[q, j] + self.spreads[q, j] * tan(M_PI * u)
+        return self.centres[q, j] + self.scales[q, j] * tan(M_PI * u)
 
     cdef double log_birth(
         self, const double[::1] x, int low, int high, Score before
@@ -379,10 +397,10 @@ cdef class Chain:
             if shock < 0:
                 return -INFINITY
             result += log(rate) - rate * shock + log(
-                0.2 * 0.5
-                + 0.4 * cauchy_density(x[j], self.narrow)
-                + 0.4 * cauchy_density(
-                    x[j] - self.centres[high, j], self.spreads[high, j]
+                UNIFORM_BIRTHS / 2
+                + CAUCHY_BIRTHS * cauchy_density(x[j], self.narrow)
+                + CAUCHY_BIRTHS * cauchy_density(
+                    x[j] - self.centres[high, j], self.scales[high, j]
                 )
             )
         return result
@@ -391,7 +409,7 @@ cdef class Chain:
         cdef double rate = gamma(self.rng, self.shape(self.q)) / self.score.total
         cdef double edge = min(self.score.floor, self.score.lowest)
         cdef double steepness = rate * (self.n + self.q)
-        if self.located:
+        if self.constant:
             edge -= exponential(self.rng) / steepness
         elif self.temperature > 1:
             edge -= exponential(self.rng) / (self.penalty * steepness)
@@ -421,7 +439,7 @@ cdef class Chain:
             unseen += self.e[top + self.gaps[i]] - floor
         for i in range(self.k):
             out[row, 3 + 2 * top + i] = self.x[2 * top + i]
-        if self.located:
+        if self.constant:
             out[row, 3 + 2 * top] += gain * floor
         out[row, 0] = self.q
         out[row, 1] = self.score.total

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
-from sklarma._mcmc.chains import Convergence, RunLength, assess, run_chains
+from sklarma._mcmc.chains import Convergence, RunLength, run_chains
 from sklarma._utils.types import Array
 
-from .chain import Chain
 from .diagnostics import MISFIT_LEVEL, order_shortfall, shocks_p_value
-from .geometry import Problem
-from .warmup import sweep_cost, warm_up
+from .proposals import sweep_cost, warm_up
+from .sampler import Chain
+from .target import Target
 
 # A sweep cannot be interrupted, and this many multiplications take about a second.
 MAX_SWEEP_COST = 10**9
 MAX_TABLE_SIZE = 10**8
 # In units of the root mean square of y, which true shocks do not exceed on average.
 _MAX_SHOCK = 3.0
-_TEMPERED_ROWS = 60
+# Series up to this length have several modes. Their chains get hotter companions, at
+# those temperatures that leave the degrees of freedom for a proper posterior.
+_TEMPERED_ROWS, _TEMPERATURES, _MIN_DOF = 60, (1.7, 3.0, 5.0), 2.5
+# The first round passes over this many rows, in a bounded number of steps: short series
+# have broad posteriors with minor modes, and their steps are cheap.
+_FIRST_ROWS, _FIRST_STEPS = 40_000, (600, 2000)
 
 
 @dataclass(frozen=True)
@@ -70,14 +75,14 @@ class Posterior(NamedTuple):
     p_value: float
 
 
-def sample(problem: Problem, run: RunLength, rng: np.random.Generator) -> Posterior:
+def sample(target: Target, run: RunLength, rng: np.random.Generator) -> Posterior:
     """Run chains until they agree, or briefly if the shocks are not exponential."""
-    _check_size(problem)
-    chains = _start_chains(problem, run, rng)
-    seen = ~np.isnan(problem.y)
+    _check_size(target)
+    chains = _start_chains(target, run, rng)
+    seen = ~np.isnan(target.y)
 
     def collect() -> Draws:
-        return Draws(np.stack([chain.trace.draws() for chain in chains]), problem.max_q)
+        return Draws(np.stack([chain.trace.draws() for chain in chains]), target.max_q)
 
     def monitor() -> dict[str, Array]:
         return _monitored(collect())
@@ -87,12 +92,9 @@ def sample(problem: Problem, run: RunLength, rng: np.random.Generator) -> Poster
         return float(np.median([shocks_p_value(z) for z in shocks]))
 
     def go_on(done: int, least: int, most: int) -> Convergence:
-        part = replace(run, max_iter=min(most, run.max_iter) - done)
-        more = run_chains(chains, monitor, part, least).n_iter
-        return assess(monitor(), done + more, run.target_ess)
+        return run_chains(chains, monitor, run, least, taken=done, until=most)
 
-    # Short series have broad posteriors with minor modes, and their steps are cheap.
-    first = int(np.clip(40_000 / len(problem.y), 600, 2000))
+    first = int(np.clip(_FIRST_ROWS / len(target.y), *_FIRST_STEPS))
     result = go_on(0, first, first)
     # The posterior of a wrong model is a scatter of spikes that no run would mix, so
     # the chains go on only while the shocks pass ever stricter checks.
@@ -107,10 +109,10 @@ def sample(problem: Problem, run: RunLength, rng: np.random.Generator) -> Poster
 
 
 def _start_chains(
-    problem: Problem, run: RunLength, rng: np.random.Generator
+    target: Target, run: RunLength, rng: np.random.Generator
 ) -> list[Chain]:
-    proposals, starts = warm_up(problem, rng)
-    if not problem.located:
+    proposals, starts = warm_up(target, rng)
+    if not target.constant:
         # Roots near the unit circle can make any shocks positive, by making them huge.
         starts = [
             start
@@ -121,23 +123,23 @@ def _start_chains(
     if not starts:
         raise ValueError(
             "Exponential noise cannot explain y: no moving average up to order "
-            f"{problem.max_q} was found whose shocks are all non-negative and of the "
+            f"{target.max_q} was found whose shocks are all non-negative and of the "
             'size of y. Use trend="c" or noise="normal".'
         )
     capacity = 2 * int(min(max(1000, 4 * run.target_ess / run.n_chains), run.max_iter))
     chains = []
     for start, child in zip(cycle(starts), rng.spawn(run.n_chains)):
-        chains.append(proposals.chain(problem, child, capacity, _ladder(problem)))
+        chains.append(proposals.chain(target, child, capacity, _ladder(target)))
         chains[-1].place(start.q, start.point)
     return chains
 
 
-def _ladder(problem: Problem) -> list[float]:
+def _ladder(target: Target) -> list[float]:
     """Return the temperatures that carry a short series between its many modes."""
-    if len(problem.y) > _TEMPERED_ROWS or not problem.max_q:
+    if len(target.y) > _TEMPERED_ROWS or not target.max_q:
         return []
-    freedom = problem.n_observed - len(problem.design)
-    return [t for t in (1.7, 3.0, 5.0) if freedom / t >= 2.5]
+    freedom = target.n_observed - len(target.design)
+    return [t for t in _TEMPERATURES if freedom / t >= _MIN_DOF]
 
 
 def _monitored(draws: Draws) -> dict[str, Array]:
@@ -150,12 +152,12 @@ def _monitored(draws: Draws) -> dict[str, Array]:
     return named
 
 
-def _check_size(problem: Problem) -> None:
-    (k, n), top = problem.design.shape, problem.max_q
-    table = (top + 1) * problem.first_gap * problem.size
-    if sweep_cost(problem, top) > MAX_SWEEP_COST or table > MAX_TABLE_SIZE:
+def _check_size(target: Target) -> None:
+    (k, n), top = target.design.shape, target.max_q
+    table = (top + 1) * target.first_gap * target.size
+    if sweep_cost(target, top) > MAX_SWEEP_COST or table > MAX_TABLE_SIZE:
         raise ValueError(
-            f"max_q={top} with {n} rows ({n - problem.n_observed} missing) and {k} "
+            f"max_q={top} with {n} rows ({n - target.n_observed} missing) and {k} "
             "regression coefficients is above the limit for exponential noise "
             f"({MAX_SWEEP_COST:.0e} multiplications a step, {MAX_TABLE_SIZE:.0e} "
             "stored numbers): lower max_q, pass fewer rows or regressors, or use "

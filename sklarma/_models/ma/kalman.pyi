@@ -1,5 +1,5 @@
 from sklarma._utils.types import Array
 
-def track(
+def filter_shocks(
     ma: Array, values: Array, fresh: Array, shocks: Array, cov: Array
 ) -> tuple[Array, Array]: ...

@@ -3,9 +3,9 @@ import numpy as np
 from sklarma._mcmc.trace import Trace
 from sklarma._utils.types import Array
 
-from .anchors import Anchors
 from .likelihood import Likelihood
-from .problem import Prior
+from .search import Strata
+from .target import Prior
 
 N_TEMPERATURES: int
 
@@ -14,11 +14,11 @@ class Chain:
     def __init__(
         self,
         likelihood: Likelihood,
-        anchors: Anchors,
+        strata: Strata,
         prior: Prior,
-        heat: Array,
+        beta: Array,
         capacity: int,
         generator: np.random.Generator,
     ) -> None: ...
-    def place(self, point: Array, anchor: int, n_walkers: int) -> None: ...
+    def place(self, point: Array, stratum: int, n_walkers: int) -> None: ...
     def advance(self, n_steps: int) -> None: ...

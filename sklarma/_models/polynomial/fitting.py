@@ -16,18 +16,21 @@ from sklarma._utils.progress import progress
 from sklarma._utils.types import Array
 
 from .gaps import gap_variances
-from .gauss_newton import Fitter, ModelFit
+from .laplace import Fitter, ModelFit
 from .posterior import Draws, sample
 from .predictor import Group, start_predictor
-from .problem import Coordinates, Problem, standardise, supported_lags
 from .search import search
+from .target import Coordinates, Target, standardise, supported_lags
 from .terms import Order, Space, term_names, transfer
 
-_FORECAST_DRAWS = 256
-_STORED_DRAWS = 1000
+# Draws that forecasts average over, and that a fit keeps for diagnostics.
+_FORECAST_DRAWS, _STORED_DRAWS = 256, 1000
+# Quantiles of the noise variance, whose normal laws mix to about a Student t.
 _NOISE_DRAWS = 32
-# The variance after a gap, as a multiple of the pilot fit's.
+# A variance after a gap of this many times the pilot fit's has exploded.
 _MAX_GAP_ERROR = 100
+# A mean this far below a typical draw in log-likelihood lies between two modes.
+_POOR_MEAN = 5
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Setup:
 
     data: Data
     first: int
-    problem: Problem
+    target: Target
     coordinates: Coordinates
     space: Space
 
@@ -47,9 +50,9 @@ class Setup:
         y, X = data.y[first:], data.X[first:]
         lags = supported_lags(y, X.shape[1])
         largest = Order(largest.degree, min(largest.p, lags), min(largest.q, lags))
-        problem, coordinates = standardise(y, X, largest.p)
-        spare = len(problem.scored) - problem.X.shape[1]
-        return cls(data, first, problem, coordinates, Space.up_to(largest, spare // 2))
+        target, coordinates = standardise(y, X, largest.p)
+        spare = len(target.scored) - target.X.shape[1]
+        return cls(data, first, target, coordinates, Space.up_to(largest, spare // 2))
 
     def names(self, order: Order) -> list[str]:
         """Return the labels of a model's parameters."""
@@ -63,21 +66,21 @@ class Setup:
         return np.column_stack([coef, group.sigma2 * self.coordinates.y.scale**2])
 
 
-def by_posterior(setup: Setup, run: RunLength, rng: np.random.Generator) -> Fit:
+def fit_posterior(setup: Setup, run: RunLength, rng: np.random.Generator) -> Fit:
     """Sample models and coefficients; report the means in the most visited model."""
-    problem, space = setup.problem.robust(), setup.space
-    fitter = Fitter(problem, None)
+    target, space = setup.target.robust(), setup.space
+    fitter = Fitter(target, None)
     with progress(run.verbose, None, " fits") as count:
         fits = search(fitter, space, count)
-    draws, convergence = sample(problem, space, fits, run, rng)
+    draws, convergence = sample(target, space, fits, run, rng)
     orders = OrderTable.from_draws(space.orders[draws.model.ravel()])
     order = Order(*orders.best)
     best = _group(setup, draws, order)
     point = _centre(fitter, best)
     # Outliers had little say in the coefficients, but they are part of the noise.
-    floor = 2 * problem.prior.noise_rate
+    floor = 2 * target.prior.noise_rate
     squares = fitter.recursion.sum_squares(order, point.coef[0])
-    whole = setup.problem.recursion().sum_squares(order, point.coef[0])
+    whole = setup.target.recursion().sum_squares(order, point.coef[0])
     inflation = (whole + floor) / (squares + floor)
     draws = replace(draws, sigma2=inflation * draws.sigma2)
     best, point = (g._replace(sigma2=inflation * g.sigma2) for g in (best, point))
@@ -95,10 +98,10 @@ def by_posterior(setup: Setup, run: RunLength, rng: np.random.Generator) -> Fit:
     )
 
 
-def by_criterion(setup: Setup, criterion: str, verbose: bool) -> Fit:
+def fit_criterion(setup: Setup, criterion: str, verbose: bool) -> Fit:
     """Rank conditional least-squares fits by ``"aic"`` or ``"bic"``."""
-    problem, n = setup.problem, len(setup.problem.scored)
-    fitter = Fitter(problem, 1.0 if criterion == "aic" else np.log(n) / 2)
+    target, n = setup.target, len(setup.target.scored)
+    fitter = Fitter(target, 1.0 if criterion == "aic" else np.log(n) / 2)
     with progress(verbose, None, " fits") as count:
         fits = search(fitter, setup.space, count)
     for best in sorted(fits.values(), key=lambda fit: -fit.score):
@@ -111,7 +114,7 @@ def by_criterion(setup: Setup, criterion: str, verbose: bool) -> Fit:
     orders = OrderTable(np.array(list(fits)), weights)
 
     rows, size = 2 * fitter.shape, len(best.coef)
-    squares = best.squares + 2 * problem.prior.noise_rate
+    squares = best.squares + 2 * target.prior.noise_rate
     point = Group(best.order, best.coef[None], np.array([squares / rows]))
     # The map to the user's units is affine, so it carries the covariance exactly.
     axes = np.vstack([np.zeros(size), np.linalg.inv(best.root).T])
@@ -142,14 +145,14 @@ def _bridges_gaps(setup: Setup, fit: ModelFit) -> bool:
 
     Least squares can tune a recursion that explodes so that it just fits this sample.
     """
-    problem, missing = setup.problem, np.isnan(setup.problem.y)
+    target, missing = setup.target, np.isnan(setup.target.y)
     if not missing.any():
         return True
     groups = [Group(fit.order, fit.coef[None], np.ones(1))]
-    start = start_predictor(problem, setup.coordinates, groups, fit.order, fit.coef)
+    start = start_predictor(target, setup.coordinates, groups, fit.order, fit.coef)
     with np.errstate(over="ignore", invalid="ignore"):
         variances = gap_variances(missing, *start.typical, start.gap_cov)[0]
-    return bool((variances * problem.gain)[problem.scored].max() < _MAX_GAP_ERROR)
+    return bool((variances * target.gain)[target.scored].max() < _MAX_GAP_ERROR)
 
 
 def nonlinear_probability(orders: OrderTable) -> float:
@@ -165,7 +168,7 @@ def _centre(fitter: Fitter, draws: Group) -> Group:
         fitter.misfit(fitter.recursion.sum_squares(draws.order, coef))
         for coef in (mean, typical)
     )
-    coef = mean if at_mean <= at_typical + 5 else typical
+    coef = mean if at_mean <= at_typical + _POOR_MEAN else typical
     return Group(draws.order, coef[None], draws.sigma2.mean()[None])
 
 
@@ -175,7 +178,7 @@ def _visited(space: Space, draws: Draws) -> list[Order]:
 
 def _group(setup: Setup, draws: Draws, order: Order) -> Group:
     where = draws.model == setup.space.index[order]
-    size = setup.problem.X.shape[1] + order.n_terms
+    size = setup.target.X.shape[1] + order.n_terms
     return Group(order, draws.coef(where, size), draws.sigma2[where])
 
 
@@ -202,19 +205,19 @@ def _assemble(
     notes: dict[str, Any],
 ) -> Fit:
     """Run the predictor over the data, and gather the results."""
-    data, problem, order = setup.data, setup.problem, point.order
+    data, target, order = setup.data, setup.target, point.order
     coef, sigma2 = point.coef[0], float(point.sigma2[0])
-    predictor = start_predictor(problem, setup.coordinates, groups, order, coef)
-    start = setup.first + len(problem.basis)
+    predictor = start_predictor(target, setup.coordinates, groups, order, coef)
+    start = setup.first + len(target.basis)
     mean, std, _, after = predictor.filter(data.y[start:], data.X[start:])
-    n = len(problem.scored)
+    n = len(target.scored)
     log_variance = np.log(sigma2) + 2 * np.log(setup.coordinates.y.scale)
     deviance = (
         n * (LOG_2PI + log_variance)
-        - np.log(problem.weight[problem.scored]).sum()
-        + problem.recursion().sum_squares(order, coef) / sigma2
+        - np.log(target.weight[target.scored]).sum()
+        + target.recursion().sum_squares(order, coef) / sigma2
     )
-    terms, none = params.values[problem.X.shape[1] :], np.full(start, np.nan)
+    terms, none = params.values[target.X.shape[1] :], np.full(start, np.nan)
     return Fit(
         predictor=after,
         order=tuple(order),

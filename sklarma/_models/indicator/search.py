@@ -14,38 +14,47 @@ import numpy as np
 from scipy import special
 
 from sklarma._numerics.densities import LOG_2PI
+from sklarma._numerics.gauss_newton import gauss_newton
 from sklarma._utils.types import Array
 
 from .likelihood import Likelihood, linearize, pull_inside
-from .problem import Problem
+from .target import Target
 
 # Edges of the intervals of radii, in standard deviations of the noise. Finer near
 # zero, where the model turns into plain ARMA.
 _EDGES = np.r_[
     0, 0.01, 0.05, 0.14, np.linspace(0.27, 1.3, 7), 1.55, 1.85, 2.2, 2.7, 4, 40
 ]
-_MAX_STEPS = 30
+# Steps stop once they promise less than this in deviance, which is well within the
+# roughness of the likelihood.
+_TOLERANCE, _MAX_STEPS = 0.2, 30
+# The last interval is fitted at this radius, where gates already never open.
+_MAX_RADIUS = 5
+# Laplace's approximation may be far out, so chances are flatter, and partly uniform.
+_FLATTENING, _UNIFORM_SHARE = 0.7, 0.1
 # The precision of a coefficient that is uniform on (-1, 1).
 _COEF_PRECISION = 3.0
 
 
 @dataclass(frozen=True)
-class Anchors:
-    """Normal approximations, one for each order and interval of radii.
+class Strata:
+    """The parameter space cut by order and radius, with a normal law for each part.
 
     Attributes
     ----------
     orders, bounds : ndarray of shape (n, 2)
         The order, and the interval: (0, 0) for plain ARMA. An order's intervals are
         adjacent and rise from zero.
-    centers : ndarray of shape (n, width)
+    centres : ndarray of shape (n, width)
         The fitted points, absent lags being zero.
-    roots : ndarray of shape (n, width - 1, width - 1)
-        In the top left, upper Cholesky factors of the free parameters' precisions.
+    free : ndarray of shape (n, width)
+        Which coordinates are coefficients of the order.
+    factors : list of ndarray
+        Lower Cholesky factors of their precisions.
     log_priors : ndarray of shape (n,)
-        Of each anchor's model: its order, with or without the indicator.
+        Of each stratum's model: its order, with or without the indicator.
     log_fits : ndarray of shape (n,)
-        Profile log-likelihoods at the centers, but for a constant.
+        Profile log-likelihoods at the centres, but for a constant.
     log_volumes : ndarray of shape (n,)
         The prior mass that each approximation covers.
     scale : float
@@ -54,8 +63,9 @@ class Anchors:
 
     orders: Array
     bounds: Array
-    centers: Array
-    roots: Array
+    centres: Array
+    free: Array
+    factors: list[Array]
     log_priors: Array
     log_fits: Array
     log_volumes: Array
@@ -63,23 +73,22 @@ class Anchors:
 
     @property
     def gated(self) -> Array:
-        """Whether each anchor has an indicator."""
+        """Whether each stratum has an indicator."""
         return self.bounds[:, 1] > 0
 
     @property
     def probabilities(self) -> Array:
-        """Laplace's approximation to the posterior probability of each anchor."""
+        """Laplace's approximation to the posterior probability of each stratum."""
         return special.softmax(self.log_fits + self.log_volumes)
 
-    def chances(self, heat: Array) -> Array:
-        """Return how often to propose each anchor, at each inverse temperature."""
-        heat = heat[:, None]
-        widening = -0.5 * self.orders.sum(axis=1) * np.log(heat)
-        # Flattened, since the approximation may be far out.
+    def chances(self, beta: Array) -> Array:
+        """Return how often to propose each stratum, at each inverse temperature."""
+        beta = beta[:, None]
+        widening = -0.5 * self.orders.sum(axis=1) * np.log(beta)
         guess = special.softmax(
-            0.7 * (heat * self.log_fits + self.log_volumes + widening), axis=1
+            _FLATTENING * (beta * self.log_fits + self.log_volumes + widening), axis=1
         )
-        return 0.9 * guess + 0.1 / len(self.orders)
+        return (1 - _UNIFORM_SHARE) * guess + _UNIFORM_SHARE / len(self.orders)
 
 
 class _Local(NamedTuple):
@@ -95,28 +104,28 @@ class _Local(NamedTuple):
 class _Fitter:
     """Gauss-Newton fits that share the series, its weights and a buffer."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.df = problem.n_obs + problem.prior.df
-        seen = np.flatnonzero(~np.isnan(problem.y))
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self.df = target.n_obs + target.prior.df
+        seen = np.flatnonzero(~np.isnan(target.y))
         self.weights = None
-        if len(seen) < len(problem.y):
+        if len(seen) < len(target.y):
             # Errors add up across a gap, at worst like those of a random walk.
-            self.weights = np.ones((len(problem.y), 1))
+            self.weights = np.ones((len(target.y), 1))
             self.weights[seen[1:], 0] = np.diff(seen) ** -0.5
 
     def local(self, p: int, q: int, point: Array) -> _Local:
-        problem, k = self.problem, self.problem.X.shape[1]
-        first = problem.space.largest[0] - p
-        rows = np.empty((len(problem.y) - first, len(point)))
-        linearize(problem.y[first:], problem.X[first:], p, q, point, rows)
+        target, k = self.target, self.target.X.shape[1]
+        first = target.space.largest[0] - p
+        jacobian = np.empty((len(target.y) - first, len(point)))
+        linearize(target.y[first:], target.X[first:], p, q, point, jacobian)
         if self.weights is not None:
-            rows *= self.weights[first:]
-        moments = rows.T @ rows
-        squares = moments[-1, -1] + problem.prior.squares
+            jacobian *= self.weights[first:]
+        moments = jacobian.T @ jacobian
+        squares = moments[-1, -1] + target.prior.squares
         moments *= self.df / squares
         ridge = np.full(k + p + q, _COEF_PRECISION)
-        ridge[:k] = problem.prior.slope_std**-2
+        ridge[:k] = target.prior.slope_std**-2
         pull = ridge * point[:-1]
         cost = 0.5 * (self.df * np.log(squares) + pull @ point[:-1])
         # The relative term keeps the matrix definite when lags are collinear.
@@ -127,25 +136,23 @@ class _Fitter:
 
     def fit(self, p: int, q: int, starts: list[Array]) -> _Local:
         """Descend from the best start, of which one must have no MA terms."""
-        best = min((self.local(p, q, start) for start in starts), key=lambda f: f.cost)
-        length = 1.0
-        for _ in range(_MAX_STEPS):
-            step = np.linalg.solve(best.precision, best.gradient)
-            if length * (step @ best.gradient) < 0.2 or length < 0.05:
-                break
-            point = best.point.copy()
-            point[:-1] -= length * step
+
+        def direction(fit: _Local) -> tuple[Array, float]:
+            step = np.linalg.solve(fit.precision, fit.gradient)
+            return -step, step @ fit.gradient
+
+        def move(fit: _Local, step: Array) -> _Local:
+            point = fit.point.copy()
+            point[:-1] += step
             pull_inside(point[None], p, q)
-            found = self.local(p, q, point)
-            if found.cost < best.cost:
-                best, length = found, min(2 * length, 1.0)
-            else:
-                length /= 3
-        return best
+            return self.local(p, q, point)
+
+        best = min((self.local(p, q, start) for start in starts), key=lambda f: f.cost)
+        return gauss_newton(best, direction, move, _TOLERANCE, _MAX_STEPS)
 
     def plain_fits(self) -> dict[tuple[int, int], _Local]:
         """Fit the orders wanted and those on the way, each from smaller ones."""
-        k, space = self.problem.X.shape[1], self.problem.space
+        k, space = self.target.X.shape[1], self.target.space
         wanted = {*space.orders, *((p, 0) for p, _ in space.orders)}
         fits: dict[tuple[int, int], _Local] = {}
         for p, q in sorted(wanted):
@@ -171,11 +178,11 @@ class _Fitter:
         return fits
 
 
-def find_anchors(problem: Problem) -> Anchors:
-    """Fit every model of the problem's space."""
-    space, k = problem.space, problem.X.shape[1]
-    fitter = _Fitter(problem)
-    rows = []
+def fit_strata(target: Target) -> Strata:
+    """Fit every model of the target's space."""
+    space, k = target.space, target.X.shape[1]
+    fitter = _Fitter(target)
+    found = []
     # A gated recursion can explode although its polynomial is invertible.
     with np.errstate(over="ignore", invalid="ignore"):
         plain = fitter.plain_fits()
@@ -184,53 +191,54 @@ def find_anchors(problem: Problem) -> Anchors:
             for (p, q), fit in plain.items()
         )
         bounds = scale * np.column_stack([_EDGES[:-1], _EDGES[1:]])
-        radii = np.minimum(bounds.mean(axis=1), 5 * scale)
+        radii = np.minimum(bounds.mean(axis=1), _MAX_RADIUS * scale)
         masses = -np.diff(special.erfc(_EDGES / np.sqrt(2)))
         for p, q in space.orders:
             chance = space.indicator if q else 0.0
             if chance < 1:
-                rows.append(((p, q), (0.0, 0.0), 1 - chance, 1.0, plain[p, q]))
+                found.append(((p, q), (0.0, 0.0), 1 - chance, 1.0, plain[p, q]))
             if chance > 0:
                 starts = [plain[p, q].point, np.r_[plain[p, 0].point, np.zeros(q)]]
                 fits = fitter.gated_fits(p, q, starts, radii)
-                rows += [
+                found += [
                     ((p, q), bound, chance, mass, fit)
                     for bound, mass, fit in zip(bounds, masses, fits, strict=True)
                 ]
-    return _assemble(problem, float(scale), *zip(*rows, strict=True))
+    return _assemble(target, float(scale), *zip(*found, strict=True))
 
 
 def _assemble(
-    problem: Problem,
+    target: Target,
     scale: float,
     orders: tuple[tuple[int, int], ...],
     bounds: tuple[Array, ...],
     priors: tuple[float, ...],
     masses: tuple[float, ...],
     fits: tuple[_Local, ...],
-) -> Anchors:
-    max_p, max_q = problem.space.largest
-    size = problem.X.shape[1] + max_p + max_q
-    centers, roots = np.zeros((len(fits), size + 1)), np.zeros((len(fits), size, size))
+) -> Strata:
+    max_p, max_q = target.space.largest
+    size = target.X.shape[1] + max_p + max_q
+    centres = np.zeros((len(fits), size + 1))
+    free = np.zeros(centres.shape, dtype=bool)
+    factors = [np.linalg.cholesky(fit.precision) for fit in fits]
     log_volumes = np.log(priors) + np.log(masses)
     for j, ((p, q), fit) in enumerate(zip(orders, fits, strict=True)):
-        free = problem.free(p, q)
-        centers[j, np.append(free, size)] = fit.point
-        root = np.linalg.cholesky(fit.precision).T
-        roots[j, : len(free), : len(free)] = root
+        places = target.free(p, q)
+        free[j, places], centres[j, np.append(places, size)] = True, fit.point
         log_volumes[j] += (p + q) * (0.5 * LOG_2PI - np.log(2))
-        log_volumes[j] -= np.log(root.diagonal()).sum()
-    likelihood = Likelihood(problem.y, problem.X, max_p, max_q, scale)
+        log_volumes[j] -= np.log(factors[j].diagonal()).sum()
+    likelihood = Likelihood(target.y, target.X, max_p, max_q, scale)
     # In slices, so that Ctrl-C gets through on a long series.
     log_fits = [
-        likelihood.profile(centers[j : j + 8], problem.prior)
+        likelihood.profile(centres[j : j + 8], target.prior)
         for j in range(0, len(fits), 8)
     ]
-    return Anchors(
+    return Strata(
         np.array(orders, dtype=np.intc),
         np.array(bounds),
-        centers,
-        roots,
+        centres,
+        free,
+        factors,
         np.log(priors),
         np.concatenate(log_fits),
         log_volumes,

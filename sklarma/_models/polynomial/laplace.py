@@ -1,4 +1,4 @@
-"""Fit one model: by conditional least squares, or with a normal posterior."""
+"""Fit one model: by conditional least squares, or by Laplace's approximation."""
 
 from __future__ import annotations
 
@@ -10,10 +10,17 @@ from scipy.linalg import lapack
 
 from sklarma._utils.types import Array
 
-from .problem import Problem
+from .target import N_GROUPS, Target
 from .terms import Order
 
-_MAX_DAMPING = 1e6
+# Damping starts where it barely bends a step, and ends where no step is left.
+_MIN_DAMPING, _MAX_DAMPING = 1e-3, 1e6
+# The share of the prior that settles, for least squares, terms that the data do not.
+_RIDGE = 1e-9
+# Prior variances have settled once their logs change by less than this.
+_SETTLED_DRIFT = 0.1
+# Gains fall off geometrically, so all later ones add up to a few times the last.
+_LATER_GAINS = 3
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class ModelFit:
 
 
 class Fitter:
-    """Damped Gauss-Newton steps on the residual recursion.
+    """Levenberg-Marquardt steps on the residual recursion.
 
     With a ``penalty`` for each coefficient, they minimise the sum of squares. With
     None they find the posterior mode, while each group's prior variance follows its
@@ -42,14 +49,14 @@ class Fitter:
     many weak terms to zero.
     """
 
-    def __init__(self, problem: Problem, penalty: float | None) -> None:
-        self.problem, self.penalty = problem, penalty
-        self.recursion = problem.recursion()
-        self.shape = problem.prior.noise_shape + self.recursion.n_scored / 2
+    def __init__(self, target: Target, penalty: float | None) -> None:
+        self.target, self.penalty = target, penalty
+        self.recursion = target.recursion()
+        self.shape = target.prior.noise_shape + self.recursion.n_scored / 2
 
     def misfit(self, squares: float) -> float:
         """Return minus the log-likelihood without the noise variance."""
-        return self.shape * log(self.problem.prior.noise_rate + squares / 2)
+        return self.shape * log(self.target.prior.noise_rate + squares / 2)
 
     def fit(
         self,
@@ -67,42 +74,39 @@ class Fitter:
         returns None if the recursion or its derivatives diverge at ``start``. A
         criterion takes no notice of the model's ``log_prior``.
         """
-        prior, recursion = self.problem.prior, self.recursion
+        prior, recursion = self.target.prior, self.recursion
         group, scale = prior.layout(order, recursion.n_fixed)
-        counts = np.bincount(group, minlength=5)
+        counts = np.bincount(group, minlength=N_GROUPS)
         sizes, bayesian = counts.tolist(), self.penalty is None
-        # For least squares, just enough to settle terms that the data do not.
-        precision = scale**-2 * (1 if bayesian else 1e-9)
+        precision = scale**-2 * (1 if bayesian else _RIDGE)
         coef, squares = start, recursion.sum_squares(order, start)
         gain, damping, found = np.inf, 0.0, None
         for n_iter in range(1, max_iter + 1 if squares < np.inf else 0):
-            gram, slope = recursion.normal_equations(order, coef)
+            moments, slope = recursion.normal_equations(order, coef)
             weight = self.shape / (prior.noise_rate + squares / 2)
-            curvature = weight * gram
+            curvature = weight * moments
             root = _cholesky(curvature, precision)
             if root is None:
                 break
             if self.penalty is None:
                 variance = (lapack.dtrtri(root)[0] ** 2).sum(axis=1)
-                moments = np.bincount(group, (coef**2 + variance) / scale**2, 5)
+                norms = np.bincount(group, (coef**2 + variance) / scale**2, N_GROUPS)
                 score = (
                     log_prior
-                    + sum(
-                        map(_log_student, prior.dof.tolist(), sizes, moments.tolist())
-                    )
+                    + sum(map(_log_student, prior.dof.tolist(), sizes, norms.tolist()))
                     + (precision @ variance + len(coef) * log(2 * pi)) / 2
                     - np.log(scale * root.diagonal()).sum()
                 )
-                by_group = (prior.dof + counts) / (prior.dof + moments)
+                by_group = (prior.dof + counts) / (prior.dof + norms)
                 learnt = by_group[group] / scale**2
                 drift = float(np.abs(np.log(learnt / precision)).max())
                 precision = learnt
             else:
                 score, drift = -self.penalty * len(coef), 0.0
             score -= self.misfit(squares)
-            settled = gain < tolerance and drift < 0.1
+            settled = gain < tolerance and drift < _SETTLED_DRIFT
             found = ModelFit(order, coef, root, squares, score, n_iter, settled)
-            hope = 3 * gain + len(coef) * drift
+            hope = _LATER_GAINS * gain + len(coef) * drift
             if settled or score + hope < needed:
                 break
 
@@ -121,7 +125,7 @@ class Fitter:
                         break
                     if expected < tolerance / 10:
                         break
-                damping = max(10 * damping, 1e-3)
+                damping = max(10 * damping, _MIN_DAMPING)
         return found
 
 

@@ -16,7 +16,7 @@ _SPARE = 4
 
 
 class Prior(NamedTuple):
-    """The noise variance's scaled inverse chi-square, and the regression's spread.
+    """The noise variance's scaled inverse chi-square, and the regression's scale.
 
     The default is Jeffreys' prior, with a floor for series that are fitted exactly.
     """
@@ -88,7 +88,7 @@ class Units:
 
 
 @dataclass(frozen=True)
-class Problem:
+class Target:
     """A standardised series and its design.
 
     Every model conditions on the first ``space.largest[0]`` rows, which are never
@@ -101,7 +101,7 @@ class Problem:
     prior: Prior = field(default_factory=Prior)
 
     @classmethod
-    def of(cls, y: Array, design: Array, space: Space) -> Problem:
+    def of(cls, y: Array, design: Array, space: Space) -> Target:
         """Drop leading gaps, and carry values forward within the first rows."""
         first = int(np.argmax(~np.isnan(y)))
         y = y[first:].copy()

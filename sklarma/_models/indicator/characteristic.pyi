@@ -1,5 +1,5 @@
 from sklarma._utils.types import Array
 
-def gated_product(
+def expected_cosine(
     shut: Array, opened: Array, table: Array, spacing: float
 ) -> Array: ...

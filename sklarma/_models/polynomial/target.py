@@ -17,14 +17,21 @@ from sklarma._numerics.scaling import Scaling
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .gaps import gap_variances, without_growth
+from .gaps import gap_variances, shrink_roots
 from .recursion import Recursion
 from .terms import Order, monomials, substitution
 
-# Noise below this share of the series' spread is taken for rounding.
+# Noise below this share of the series' deviation is taken for rounding.
 _RESOLUTION = 1e-7
 # No row counts for more than a miss of this many standard deviations.
 _OUTLIER = 4.0
+# Huber's iteration for the scale converges linearly, and is done long before this.
+_HUBER_STEPS = 30
+# With fewer complete rows for each coefficient, the pilot fit takes rows after gaps.
+_ROWS_PER_COEFFICIENT = 10
+# The noise variance has a posterior mean from this many degrees of freedom on.
+_MIN_DOF = 3
+N_GROUPS = 5
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Prior:
         """Return the group and the prior scale of each coefficient."""
         p, q, n_ar = order.p, order.q, order.n_ar
         counts = [n_fixed, p, n_ar - p, q, order.n_terms - n_ar - q]
-        group = np.repeat(np.arange(5), counts)
+        group = np.repeat(np.arange(N_GROUPS), counts)
         units = [_units(order.degree, p), _units(order.degree, q)]
         unit = np.concatenate([np.ones(n_fixed), *units])
         unit[n_fixed : n_fixed + p] = self.lag_scale[:p]
@@ -94,7 +101,7 @@ class Coordinates:
 
 
 @dataclass(frozen=True)
-class Problem:
+class Target:
     """What `Recursion` takes, the prior, and the pilot fit's residuals."""
 
     y: Array
@@ -110,7 +117,7 @@ class Problem:
         """Return a kernel of the caller's own."""
         return Recursion(self.y, self.X, self.weight, self.gain, self.basis, *self.box)
 
-    def robust(self) -> Problem:
+    def robust(self) -> Target:
         """Weight down the rows that the pilot fit misses by far.
 
         Under normal noise, hitting one outlier is worth any number of terms, and
@@ -123,7 +130,7 @@ class Problem:
         # Huber's scale, kept from collapsing where most values are the same.
         variance = seen.mean()
         floor = variance / 100
-        for _ in range(30):
+        for _ in range(_HUBER_STEPS):
             variance = max(np.minimum(seen, _OUTLIER**2 * variance).mean(), floor)
         excess = np.maximum(squares / (_OUTLIER**2 * variance), 1)
         return replace(self, weight=self.gain / excess)
@@ -150,19 +157,20 @@ def supported_lags(y: Array, n_regressors: int) -> int:
     return max(0, min((len(seen) - n_regressors - 1) // 4, limit))
 
 
-def standardise(y: Array, X: Array, n_lags: int) -> tuple[Problem, Coordinates]:
+def standardise(y: Array, X: Array, n_lags: int) -> tuple[Target, Coordinates]:
     """Set up a series whose first value is not missing."""
-    spread, missing = Scaling.of(y), np.isnan(y)
-    z = spread.apply(y)
+    y_scaling, missing = Scaling.of(y), np.isnan(y)
+    z = y_scaling.apply(y)
     carried = z[np.maximum.accumulate(np.where(missing, 0, np.arange(len(y))))]
     z[:n_lags] = carried[:n_lags]
     scored = n_lags + np.flatnonzero(~missing[n_lags:])
     complete = scored[~lagged(missing, scored, n_lags).any(axis=1)]
-    rows = complete if len(complete) >= 10 * (n_lags + X.shape[1] + 1) else scored
+    enough = len(complete) >= _ROWS_PER_COEFFICIENT * (n_lags + X.shape[1] + 1)
+    rows = complete if enough else scored
 
     x_scaling = Scaling.of(X)
     x_basis = _whitening(x_scaling.apply(X)[~missing])
-    fixed = Coordinates(spread, x_scaling, x_basis, np.empty((0, 0))).regressors(X)
+    fixed = Coordinates(y_scaling, x_scaling, x_basis, np.empty((0, 0))).regressors(X)
     lags = lagged(carried, rows, n_lags)
     # A value carried over a gap is off by about one step of the series. Without that
     # error, regular gaps would make the lags look collinear.
@@ -172,13 +180,13 @@ def standardise(y: Array, X: Array, n_lags: int) -> tuple[Problem, Coordinates]:
     coef = np.linalg.lstsq(design, z[rows], rcond=1e-6)[0]
     shocks = np.zeros(len(y))
     shocks[rows] = z[rows] - design @ coef
-    # Where regressors use up the data, imagined rows of the series' own spread
+    # Where regressors use up the data, pseudo-rows of the series' own variance
     # keep the noise from vanishing and its posterior variance finite.
-    imagined = max(0, 3 - (len(scored) - fixed.shape[1]))
-    dof = max(len(rows) - design.shape[1], 0) + imagined
-    noise = max(np.sqrt((shocks @ shocks + imagined) / max(dof, 1)), _RESOLUTION)
+    pseudo_rows = max(0, _MIN_DOF - (len(scored) - fixed.shape[1]))
+    dof = max(len(rows) - design.shape[1], 0) + pseudo_rows
+    noise = max(np.sqrt((shocks @ shocks + pseudo_rows) / max(dof, 1)), _RESOLUTION)
 
-    pilot = without_growth((coef[:n_lags] @ basis)[None])[0]
+    pilot = shrink_roots((coef[:n_lags] @ basis)[None])[0]
     no_error = np.zeros((n_lags, n_lags))
     gain = 1 / gap_variances(missing, pilot, np.empty(0), no_error)[0]
     whitened = lagged(carried, np.union1d(rows, complete), n_lags) @ basis.T
@@ -186,14 +194,14 @@ def standardise(y: Array, X: Array, n_lags: int) -> tuple[Problem, Coordinates]:
         dof=np.array([4.0, 4.0, 2.0, 4.0, 2.0]),
         scale=np.array([10 / noise, 0.6, 0.3, 0.6, 0.3]),
         lag_scale=1 / (noise * np.diag(basis)),
-        noise_shape=imagined / 2,
-        noise_rate=(imagined + len(scored) * _RESOLUTION**2) / (2 * noise**2),
+        noise_shape=pseudo_rows / 2,
+        noise_rate=(pseudo_rows + len(scored) * _RESOLUTION**2) / (2 * noise**2),
     )
     box = np.array([whitened.min(axis=0), whitened.max(axis=0)])
     basis = basis * noise
-    scaling = Scaling(spread.center, spread.scale * noise)
+    scaling = Scaling(y_scaling.center, y_scaling.scale * noise)
     return (
-        Problem(z / noise, fixed, gain, gain, basis, box, prior, shocks / noise),
+        Target(z / noise, fixed, gain, gain, basis, box, prior, shocks / noise),
         Coordinates(scaling, x_scaling, x_basis, basis),
     )
 
