@@ -139,7 +139,7 @@ class _Fitter:
 
         def direction(fit: _Local) -> tuple[Array, float]:
             step = np.linalg.solve(fit.precision, fit.gradient)
-            return -step, step @ fit.gradient
+            return -step, float(step @ fit.gradient)
 
         def move(fit: _Local, step: Array) -> _Local:
             point = fit.point.copy()

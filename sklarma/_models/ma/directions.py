@@ -135,7 +135,7 @@ def gaussian_start(target: Target, q: int, near: Array) -> Array:
             # With gaps, least squares alone is biased towards the unit circle.
             descent[k:] -= 0.5 * squares * inverse.volume_slopes()
         step = basis.T @ (basis @ descent)
-        return step, step @ descent / (squares / len(errors) + 1e-300)
+        return step, float(step @ descent / (squares / len(errors) + 1e-300))
 
     def move(fit: _NormalFit, step: Array) -> _NormalFit:
         pacf = np.clip(fit.inverse.pacf + step[k:], -_MAX_START, _MAX_START)
