@@ -8,8 +8,8 @@ from statsmodels.tsa.arima.model import ARIMA
 from timing import peak_megabytes, run, seconds
 
 from sklarma import ARMMAX
-from sklarma._models.armmax.evidence_kernel import regress
-from sklarma._models.armmax.mixture import Model, advance, new_state
+from sklarma._models.armmax.mixture import MixtureModel, advance, new_state
+from sklarma._models.armmax.regression import regress
 from sklarma.datasets import make_armmax
 
 CANDIDATES = np.array([[-0.8, 0.6], [-1.0, 0.0], [0.5, 1.5]])
@@ -36,7 +36,7 @@ def kernels(n: int) -> None:
     cost = seconds(partial(regress, CANDIDATES[0], rows), 5)
     print(f"evidence kernel: {1e9 * cost / n:.0f} ns a row")
     for k in (1, 3):
-        model = Model(CANDIDATES[:k], 2, True)
+        model = MixtureModel(CANDIDATES[:k], 2, True)
         work = partial(advance, model, new_state(model, 1), y, np.ones((n + 2, 1)))
         cost = seconds(partial(work, learn=True))
         print(f"mixture kernel, {k} component(s): {1e9 * cost / n:.0f} ns a row")

@@ -1,8 +1,10 @@
 """Time MultiModelVARMA beside statsmodels' VARMAX, and along a long stream."""
 
 import pickle
+import runpy
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,16 +12,13 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from timing import peak_megabytes, run, seconds
 
 from sklarma import MultiModelVARMA
-from sklarma._models.varma.ahead import Ahead
 from sklarma._models.varma.predictor import run_bank
+from sklarma._models.varma.projection import Projector
 from sklarma._models.varma.state import initial_state
 from sklarma.datasets import make_varma
 
-MODEL = {
-    "ar": [[0.5, 0.3], [-0.2, 0.6]],
-    "ma": [[0.4, -0.3], [0.3, 0.5]],
-    "cov": [[1, 0.3], [0.3, 1]],
-}
+EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "multi_model_varma_orders.py"))
+MODELS, COV = EXAMPLE["MODELS"], EXAMPLE["COV"]
 
 
 def fit(y: np.ndarray, **arguments: object) -> MultiModelVARMA:
@@ -50,9 +49,9 @@ def one_row(y: np.ndarray, repeats: int) -> None:
         model = fit(data[:1500])
         rows = iter([data[t : t + 1] for t in range(1500, 1500 + repeats)])
         learn = seconds(lambda m=model, r=rows: m.partial_fit(y=next(r)), repeats)
-        ahead = seconds(model.forecast, repeats)
+        step = seconds(model.forecast, repeats)
         print(
-            f"  {name}: partial_fit {1e6 * learn:.0f} us, forecast {1e6 * ahead:.0f} us"
+            f"  {name}: partial_fit {1e6 * learn:.0f} us, forecast {1e6 * step:.0f} us"
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -72,7 +71,7 @@ def kernels(y: np.ndarray) -> None:
         "learn, 10% missing": partial(run_bank, fresh, gappy, X, learn=True),
         "filter": partial(run_bank, state, y, X, learn=False),
         "forecast": lambda: [
-            Ahead(state.copy()).project(f, X, 1.0, False) for f in range(16)
+            Projector(state.copy()).project(f, X, 1.0, False) for f in range(16)
         ],
     }
     for name, call in calls.items():
@@ -104,7 +103,7 @@ def long_stream(y: np.ndarray, chunks: int) -> None:
 
 
 def main(quick: bool) -> None:
-    y = make_varma(2000 if quick else 50_000, **MODEL, random_state=0)
+    y = make_varma(2000 if quick else 50_000, **MODELS[1, 1], cov=COV, random_state=0)
     against_the_grid(y[:60] if quick else y[:500], 1 if quick else 3)
     one_row(y[:2500], 20 if quick else 1000)
     kernels(y[:200] if quick else y[:5000])

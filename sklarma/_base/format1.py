@@ -36,14 +36,15 @@ def _old(name: str, positions: str = "", /, **renamed: str) -> type:
 
 _RECORDS = {
     "_armmax.learning.Choice": _old(
-        "armmax.Choice", "twins loudness spread moves path rule orders"
+        "armmax.Choice",
+        "invertible_ma variance_ratios search_root moves path rule orders",
     ),
     "_armmax.mixture.Model": _old(
         "armmax.Model", "candidates p centred forgetting warm_up n_searched"
     ),
     "_armmax.mixture.State": _old(
         "armmax.State",
-        "tally coef counts scores moments data posterior bands memory doubt",
+        "scalars coef counts scores moments data posterior bands memory memory_cov",
     ),
     "_armmax.predictor.MixturePredictor": _old("armmax.Predictor"),
     "_armmax.predictor.Window": _old("armmax.Window", "y X observed due"),
@@ -93,8 +94,8 @@ _RECORDS = {
     "_varma.state.BankState": _old(
         "varma.State",
         "orders log_prior least_rows lag_precision persistence centre weighted "
-        "forgetting correlation clock columns spread counts shocks evidence factor "
-        "ridge peak scale cross squares lags lag_cov uncertain",
+        "forgetting correlation n_rows columns x_variance counts shock_squares "
+        "evidence factor ridge max_ridge scale cross squares lags lag_cov uncertain",
     ),
 }
 

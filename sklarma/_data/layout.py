@@ -15,6 +15,9 @@ from .inputs import Rows, Table
 from .time_index import is_dated
 
 MAX_REGRESSORS = 500
+# A column is dropped if the earlier ones leave less than this share of it: normal
+# equations square that, which is close to rounding.
+_COLLINEAR = 1e-6
 
 
 @stored_as("Layout")
@@ -129,7 +132,7 @@ def _useful_columns(X: Table, observed: Array) -> tuple[int, ...]:
         rest = column - (known @ column) @ known
         rest -= (known @ rest) @ known + rest.mean()
         size = np.linalg.norm(rest)
-        if size <= 1e-6 * np.linalg.norm(column) + rounding[j]:
+        if size <= _COLLINEAR * np.linalg.norm(column) + rounding[j]:
             redundant.append(_name(X.columns, j, f"x{j + 1}"))
         elif len(kept) == room:
             excess.append(_name(X.columns, j, f"x{j + 1}"))

@@ -23,9 +23,9 @@ def ar_to_pacf(ar: Array) -> Array:
 
 
 def reflect_roots(ar: Array, radius: float = 1.0) -> Array:
-    """Return the stationary twin, its inverse roots no further out than ``radius``.
+    """Return the stationary form, its inverse roots no further out than ``radius``.
 
-    The twin has the same autocorrelations. For an MA part: ``-reflect_roots(-ma)``.
+    It has the same autocorrelations. For an MA part: ``-reflect_roots(-ma)``.
     """
     roots = np.roots(np.r_[1.0, -ar]).astype(complex)
     if (np.abs(roots) <= radius).all():

@@ -1,4 +1,15 @@
-"""The mode of one order's posterior, and the normal law that fits it there."""
+"""The mode of one order's posterior, and the normal law that fits it there.
+
+BFGS climbs the log posterior f. With the step s, the fall y of the gradient sy it,
+and H for the inverse of minus the Hessian (Nocedal and Wright, "Numerical
+Optimization", chapter 6)::
+
+    H <- H + ((1 + y'Hy / s'y) s s' - H y s' - s y'H) / s'y
+
+At the mode x of n coordinates, with L L' minus the Hessian, Laplace's method gives::
+
+    log evidence = f(x) + n / 2 log(2 pi) - sum(log L[i, i])
+"""
 
 import numpy as np
 
@@ -13,6 +24,27 @@ from .density cimport Density
 from .vector cimport BATCH, SCORE
 
 cdef double HALF_LOG_2PI = 0.9189385332046727
+# The coordinates are partial autocorrelations, in (-1, 1). Finite differences step
+# towards zero, and no move crosses more than a fifth of that range.
+cdef double STEP = 1e-6
+cdef double MAX_STEP = 0.4
+# A batch of step lengths that all fail is followed by the next shorter ones.
+cdef double BACKTRACK = 0.025
+# A climb ends once Newton's decrement and the last gain, both in log density, are too
+# small to matter to a proposal.
+cdef double LEAST_DECREMENT = 0.004
+cdef double LEAST_GAIN = 0.05
+cdef int MAX_ITER = 100
+# From this many rows on, Python sees Ctrl-C after each step.
+cdef double LONG_SERIES = 2000
+# Second differences span this share of a standard error, or of the way to the edge.
+cdef double HESSIAN_STEP = 0.15
+# A flat direction must not give a proposal wider than the range: the ridge grows until
+# each conditional standard deviation is below 1 / LEAST_PIVOT.
+cdef double LEAST_PIVOT = 1.5
+cdef double FIRST_RIDGE = 2
+cdef double RIDGE_GROWTH = 2.5
+cdef int MAX_RIDGES = 40
 
 
 @cython.final
@@ -36,15 +68,15 @@ cdef class ModeFinder:
         self.places = np.empty(width, dtype=np.intc)
 
     cdef double* trial(self) noexcept nogil:
-        # A copy of the point to change. Its score comes next in `values` after `flush`.
+        # A copy of the point to change. `score_queue` puts its score next in `values`.
         if self.queued == BATCH:
-            self.flush()
+            self.score_queue()
         self.queued += 1
         return <double*> memcpy(
             &self.trials[self.queued - 1, 0], &self.point[0], self.density.width * 8
         )
 
-    cdef void flush(self) noexcept nogil:
+    cdef void score_queue(self) noexcept nogil:
         cdef double* points[BATCH]
         cdef int k
         for k in range(self.queued):
@@ -59,9 +91,9 @@ cdef class ModeFinder:
         cdef int i
         self.filled = 0
         for i in range(self.size):
-            out[i] = -1e-6 if self.point[self.places[i]] > 0 else 1e-6
+            out[i] = -STEP if self.point[self.places[i]] > 0 else STEP
             self.trial()[self.places[i]] += out[i]
-        self.flush()
+        self.score_queue()
         for i in range(self.size):
             out[i] = (self.values[i] - self.point[SCORE]) / out[i]
 
@@ -77,7 +109,7 @@ cdef class ModeFinder:
                 trial = self.trial()
                 for i in range(self.size):
                     trial[self.places[i]] += lengths[k] * direction[i]
-            self.flush()
+            self.score_queue()
             for k in range(BATCH):
                 if self.values[k] > self.values[best]:
                     best = k
@@ -86,47 +118,47 @@ cdef class ModeFinder:
                 memcpy(&self.point[0], &self.trials[best, 0], self.density.width * 8)
                 return lengths[best]
             for k in range(BATCH):
-                lengths[k] *= 0.025
+                lengths[k] *= BACKTRACK
         return 0
 
     cdef bint iterate(self) noexcept nogil:
         # One step of BFGS; false once there is little left to gain.
         cdef double* slope = &self.vectors[0, 0]
         cdef double* step = &self.vectors[1, 0]
-        cdef double* bend = &self.vectors[2, 0]
-        cdef double* image = &self.vectors[3, 0]
+        cdef double* y = &self.vectors[2, 0]
+        cdef double* Hy = &self.vectors[3, 0]
         cdef int i, j, n = self.size
-        cdef double length, hope = 0, longest = 0.4, along = 0, across = 0
+        cdef double length, decrement = 0, longest = MAX_STEP, sy = 0, yHy = 0
         for i in range(n):
             step[i] = 0
             for j in range(n):
                 step[i] += self.inverse[i, j] * slope[j]
-            hope += step[i] * slope[i]
+            decrement += step[i] * slope[i]
             longest = max(longest, fabs(step[i]))
-        if not hope > 0.004 and not self.gain > 0.05:
+        if not decrement > LEAST_DECREMENT and not self.gain > LEAST_GAIN:
             return False
         for i in range(n):
-            step[i] *= 0.4 / longest
+            step[i] *= MAX_STEP / longest
         length = self.line_search(step)
         if length == 0:
             return False
-        self.gradient(image)
+        self.gradient(Hy)  # the new slope, until Hy is due
         for i in range(n):
             step[i] *= length
-            bend[i], slope[i] = slope[i] - image[i], image[i]
-            along += step[i] * bend[i]
-        if along > 0:
+            y[i], slope[i] = slope[i] - Hy[i], Hy[i]
+            sy += step[i] * y[i]
+        if sy > 0:
             for i in range(n):
-                image[i] = 0
+                Hy[i] = 0
                 for j in range(n):
-                    image[i] += self.inverse[i, j] * bend[j]
-                across += image[i] * bend[i]
+                    Hy[i] += self.inverse[i, j] * y[j]
+                yHy += Hy[i] * y[i]
             for i in range(n):
                 for j in range(n):
                     self.inverse[i, j] += (
-                        (1 + across / along) * step[i] * step[j]
-                        - image[i] * step[j] - step[i] * image[j]
-                    ) / along
+                        (1 + yHy / sy) * step[i] * step[j]
+                        - Hy[i] * step[j] - step[i] * Hy[j]
+                    ) / sy
         return True
 
     cdef void curvature(self) noexcept nogil:
@@ -136,7 +168,7 @@ cdef class ModeFinder:
         cdef int i, j, sign, k = 0, n = self.size
         self.filled = 0
         for i in range(n):
-            h[i] = 0.15 * min(
+            h[i] = HESSIAN_STEP * min(
                 1 / sqrt(self.density.dof), 1 - fabs(self.point[self.places[i]])
             )
             for j in range(i, -1, -1):
@@ -144,7 +176,7 @@ cdef class ModeFinder:
                     trial = self.trial()
                     trial[self.places[i]] += sign * h[i]
                     trial[self.places[j]] += sign * h[j] if j < i else 0
-        self.flush()
+        self.score_queue()
         for i in range(n):
             for j in range(i, -1, -1):
                 self.inverse[i, j] = (
@@ -158,10 +190,10 @@ cdef class ModeFinder:
             self.inverse[i, i] /= h[i] * h[i]
 
     cdef double factorise(self, double[:, ::1] factor) noexcept nogil:
-        # Cholesky's, stiffened until it exists; returns its log determinant.
+        # Cholesky's factor, with a ridge that grows; returns its log determinant.
         cdef int i, j, _, n = self.size
-        cdef double total, ridge = 2
-        for _ in range(40):
+        cdef double total, ridge = FIRST_RIDGE
+        for _ in range(MAX_RIDGES):
             for i in range(n):
                 for j in range(i + 1):
                     factor[i, j] = self.inverse[i, j] + (ridge if i == j else 0)
@@ -169,10 +201,10 @@ cdef class ModeFinder:
                 cholesky(&factor[0, 0], n, n, 0)
             total = 0
             for i in range(n):
-                total += log(factor[i, i]) if factor[i, i] > 1.5 else INFINITY
+                total += log(factor[i, i]) if factor[i, i] > LEAST_PIVOT else INFINITY
             if total < INFINITY:
                 return total
-            ridge *= 2.5
+            ridge *= RIDGE_GROWTH
         return INFINITY
 
     def maximise(self, double[::1] point):
@@ -184,8 +216,7 @@ cdef class ModeFinder:
         cdef int i, j, _, done = 0
         cdef bint going = True
         cdef double log_det, dof = self.density.dof
-        # Python sees Ctrl-C between these slices.
-        cdef int slice_size = 100 if dof < 2000 else 1
+        cdef int slice_size = MAX_ITER if dof < LONG_SERIES else 1
         self.density.check(np.asarray(point)[None])
         self.point, self.size = point, self.density.active(&point[0], &self.places[0])
         cdef double[:, ::1] factor = np.zeros((self.size, self.size))
@@ -199,7 +230,7 @@ cdef class ModeFinder:
             for i in range(self.size):
                 for j in range(self.size):
                     self.inverse[i, j] = 1 / (dof + 8) if i == j else 0
-        while going and done < 100:
+        while going and done < MAX_ITER:
             PyErr_CheckSignals()
             with nogil:
                 for _ in range(slice_size):

@@ -25,6 +25,13 @@ from .vector import DIFF, HEADER, SCALE, SCORE, SEASONAL_DIFF
 
 # Orders this far below the best in log evidence are not explored further.
 _REACH = 5.0
+# From this many rows on, peaks are too narrow for the chains to find by themselves, so
+# the search has more starts and more climbs.
+_LONG_SERIES, _SHORT_CLIMBS, _LONG_CLIMBS = 150, 60, 80
+# Modes this close, in each coordinate and in log evidence, make the same proposal.
+_SAME_POINT, _SAME_HEIGHT = 0.1, 1.0
+# A first partial autocorrelation above this may stand for a difference, or undo one.
+_LIKE_UNIT_ROOT = 0.4
 
 #: ``(p, q, P, Q, d, D)``, as in a point.
 Key = tuple[int, ...]
@@ -65,7 +72,7 @@ class _Search:
 
     def __init__(self, target: Target, maximise: Callable[..., Iterator[Mode]]) -> None:
         self.target, self.maximise, self.offsets = target, maximise, target.offsets
-        self.long = target.dof >= 150
+        self.long = target.dof >= _LONG_SERIES
         self.scale = _pilot_scale(target)
         self.found: dict[Key, list[Mode]] = {}
         self.tries: Counter[Key] = Counter()
@@ -76,9 +83,9 @@ class _Search:
         """Explore until nothing within reach is left, or the budget is spent."""
         self.explore(_seeds(self.target, self.long), 2)
         parts = (0, 2) if self.target.period > 1 else (0,)
-        best = -np.inf
+        best, budget = -np.inf, _LONG_CLIMBS if self.long else _SHORT_CLIMBS
         leaders: dict[Key, tuple[float, Key]] = {}
-        while self.frontier and self.tries.total() < (80 if self.long else 60):
+        while self.frontier and self.tries.total() < budget:
             _, _, key, mode = heapq.heappop(self.frontier)
             best = max(best, mode.evidence)
             if mode.evidence < best - _REACH:
@@ -129,8 +136,10 @@ def _point(
 
 
 def _same(mode: Mode, other: Mode) -> bool:
-    close = np.abs(mode.point[HEADER:] - other.point[HEADER:]).max(initial=0) < 0.1
-    return bool(close and mode.evidence < other.evidence + 1)
+    distance = np.abs(mode.point[HEADER:] - other.point[HEADER:]).max(initial=0)
+    return bool(
+        distance < _SAME_POINT and mode.evidence < other.evidence + _SAME_HEIGHT
+    )
 
 
 def _pairs(target: Target) -> list[tuple[int, int]]:
@@ -203,11 +212,11 @@ def _neighbours(
         changes.append((0, ar[:-1], ma[:-1]))
     if ar:
         changes.append((0, ar[:-1], [*ma, 0.0]))
-        if ar[0] > 0.4:
+        if ar[0] > _LIKE_UNIT_ROOT:
             changes.append((1, [-x for x in ar[1:]], ma))
     if ma:
         changes.append((0, [*ar, 0.0], ma[:-1]))
-        if ma[0] > 0.4:
+        if ma[0] > _LIKE_UNIT_ROOT:
             changes.append((-1, ar, [-x for x in ma[1:]]))
     changes += [(-1, _with_root(ar), ma), (1, ar, _with_root(ma))]
     if wide and d < 2:

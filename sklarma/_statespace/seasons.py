@@ -19,6 +19,14 @@ MAX_LAG_PERIOD = 24
 MAX_PERIODS = 8
 # Harmonics are chosen on at most this many of the latest rows.
 _PILOT_ROWS = 100_000
+# Multiplications that the pilot regression may take, and rows for each sine and cosine.
+_PILOT_WORK, _ROWS_PER_HARMONIC = 5e8, 6
+# One idle harmonic costs at most this, so that it cannot hide strong ones after it.
+_MAX_LOSS = 3.0
+# So many observations show the first harmonics of any season, however many are missing.
+_ENOUGH_ROWS = 50
+# Lags up to this period are cheap even with gaps.
+_WEEK = 7
 
 
 @stored_as("sarima.Seasons")
@@ -79,7 +87,9 @@ def find_seasons(period: Any, data: Data, gap_budget: float = np.inf) -> Seasons
     seen = np.flatnonzero(~np.isnan(data.y))
     span = seen[-1] - seen[0] + 1
     usable = [
-        p for p in periods if span >= 2 * int(p) and len(seen) >= min(1.5 * p, 50)
+        p
+        for p in periods
+        if span >= 2 * int(p) and len(seen) >= min(1.5 * p, _ENOUGH_ROWS)
     ]
     if asked and len(usable) < len(asked):
         lost = ", ".join(f"{p:g}" for p in asked if p not in usable)
@@ -90,7 +100,7 @@ def find_seasons(period: Any, data: Data, gap_budget: float = np.inf) -> Seasons
     lag = 1
     if usable and usable[0] <= MAX_LAG_PERIOD and usable[0] == int(usable[0]):
         work = span * usable[0] * min(span - len(seen), usable[0])
-        if work <= gap_budget or usable[0] <= 7:
+        if work <= gap_budget or usable[0] <= _WEEK:
             lag = int(usable.pop(0))
     return Seasons(lag, _choose_harmonics(usable, lag, data) if usable else ())
 
@@ -104,9 +114,12 @@ def _choose_harmonics(
     start = max(seen[0], stop - max(_PILOT_ROWS, 2 * int(periods[-1])))
     y, X = data.y[start:stop], data.X[start:stop]
     n = np.count_nonzero(~np.isnan(y))
-    affordable = max(int(np.sqrt(5e8 / len(y))), 4 * len(periods))
+    affordable = max(int(np.sqrt(_PILOT_WORK / len(y))), 4 * len(periods))
     full = Seasons(
-        lag, _candidates(periods, lag, min((n - X.shape[1]) // 6, affordable))
+        lag,
+        _candidates(
+            periods, lag, min((n - X.shape[1]) // _ROWS_PER_HARMONIC, affordable)
+        ),
     )
     if not full.harmonics:
         return ()
@@ -119,7 +132,7 @@ def _choose_harmonics(
     kept: list[tuple[float, int]] = []
     for period in periods:
         own = [harmonic for harmonic in full.harmonics if harmonic[0] == period]
-        totals = np.cumsum([0, *(max(gain[harmonic], -3.0) for harmonic in own)])
+        totals = np.cumsum([0, *(max(gain[harmonic], -_MAX_LOSS) for harmonic in own)])
         kept += [h for h in own[: np.argmax(totals)] if gain[h] > 0]
     return tuple(kept)
 

@@ -16,10 +16,10 @@ def test_copies_and_joblib_files_forecast_alike(tmp_path):
     model = Drift().fit(noise(9))
     joblib.dump(model, tmp_path / "model")
     loaded = joblib.load(tmp_path / "model", mmap_mode="r")
-    for twin in (copy.copy(model), copy.deepcopy(model), loaded):
-        assert vars(twin).keys() == vars(model).keys()
-        assert_array_equal(twin.forecast(3), model.forecast(3))
-        assert len(twin.update([1.0]).resid_) == len(model.resid_) + 1
+    for other in (copy.copy(model), copy.deepcopy(model), loaded):
+        assert vars(other).keys() == vars(model).keys()
+        assert_array_equal(other.forecast(3), model.forecast(3))
+        assert len(other.update([1.0]).resid_) == len(model.resid_) + 1
 
 
 def test_a_later_format_is_refused_before_its_records_are_looked_for(monkeypatch):

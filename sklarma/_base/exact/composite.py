@@ -18,6 +18,8 @@ Patterns = tuple[Pattern | None, ...]
 
 # Rows of a stream that are kept to look for a pattern: two years of days, and more.
 HEAD_ROWS = 1024
+# Rounding adds up as a pattern is continued, so a break must be this much larger.
+_SLACK = 16
 
 
 def find_patterns(y: Array, X: Array) -> Patterns:
@@ -125,8 +127,8 @@ def _unbroken(pattern: Pattern, y: Array, X: Array) -> Pattern | None:
     """Return the pattern after more rows, if they follow it."""
     mean, _, _, after = pattern.filter(y, X)
     assert isinstance(after, Pattern)
-    rounding = 16 * np.finfo(float).eps * np.abs(y)
-    broken = np.abs(y - mean) > 16 * pattern.tolerance + rounding
+    rounding = _SLACK * np.finfo(float).eps * np.abs(y)
+    broken = np.abs(y - mean) > _SLACK * pattern.tolerance + rounding
     return None if broken.any() else after
 
 

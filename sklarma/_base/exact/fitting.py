@@ -49,7 +49,9 @@ def exact_fit(
 def _describe(pattern: Pattern) -> str:
     if pattern.sinusoids:
         periods = 2 * np.pi / pattern.sinusoids.frequencies
-        return "wave of " + " and ".join(f"{period:.5g}" for period in periods)
+        return "sinusoid of period " + " and ".join(
+            f"{period:.5g}" for period in periods
+        )
     if len(pattern.cycle) > 1:
         return f"cycle of {len(pattern.cycle)}"
     return "line" if pattern.drift else "constant"

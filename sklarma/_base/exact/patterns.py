@@ -17,7 +17,16 @@ from sklarma._utils.types import Array
 
 from .sinusoids import Sinusoids, find_sinusoids
 
+# Cycle lengths that are fitted in full, of those that pass the screening.
 _MAX_TRIES = 50
+# Errors below this share of the range are rounding, which a long formula piles up.
+_EXACT = 1e-10
+# The tolerance of a series of zeros, which has no size of its own.
+_ZERO_TOLERANCE = 1e-12
+# Heavy tails keep the score of a first break within reason.
+_BREAK_DF = 4.0
+# Rows beyond its coefficients that a regression must match, to be more than chance.
+_SPARE_ROWS = 5
 
 
 @stored_as("exact.Pattern")
@@ -90,8 +99,7 @@ class Pattern:
             sinusoids=self.sinusoids
             and replace(self.sinusoids, t=self.sinusoids.t + len(y)),
         )
-        # Heavy tails keep the score of a first break within reason.
-        density = log_density((y - mean) / std, 4.0) - np.log(std)
+        density = log_density((y - mean) / std, _BREAK_DF) - np.log(std)
         return Filtered(mean, std, density, after)
 
 
@@ -102,12 +110,12 @@ def find_pattern(y: Array, X: Array) -> Pattern | None:
         return None
     values = y[seen]
     rounding = 4 * np.finfo(float).eps * np.abs(values).max()
-    tolerance = float(1e-10 * np.ptp(values) + rounding) or 1e-12
+    tolerance = float(_EXACT * np.ptp(values) + rounding) or _ZERO_TOLERANCE
     beta = np.zeros(X.shape[1])
     found, sinusoids = _find_cycle(y, seen, tolerance), None
     if found is None and (sinusoids := find_sinusoids(y, seen, tolerance / 4)):
         found = _fit_cycle(y - sinusoids.at(np.arange(len(y))), seen, 1, tolerance)
-    if found is None and 0 < X.shape[1] <= len(seen) - 5:
+    if found is None and 0 < X.shape[1] <= len(seen) - _SPARE_ROWS:
         beta, sinusoids = _regress(values, X[seen], seen), None
         found = _fit_cycle(y - X @ beta, seen, 1, tolerance)
     if found is None:
@@ -127,7 +135,7 @@ def _regress(y: Array, X: Array, times: Array) -> Array:
     for k in (X.shape[1], X.shape[1] + 1):
         scaled = design[:, :k] / norms[:k]
         beta = np.linalg.lstsq(scaled, y - y.mean())[0]
-        if np.ptp(y - scaled @ beta) <= 1e-10 * np.ptp(y):
+        if np.ptp(y - scaled @ beta) <= _EXACT * np.ptp(y):
             break
     return (beta / norms[:k])[: X.shape[1]]
 

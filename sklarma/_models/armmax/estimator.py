@@ -15,9 +15,9 @@ from sklarma._utils.checks import check_flag, warn
 from sklarma._utils.progress import progress
 from sklarma._utils.types import Array
 
-from .learning import fit_all, go_on, start_stream
+from .fitting import describe
+from .learning import continue_stream, fit_all, start_stream
 from .predictor import MixturePredictor
-from .report import describe
 from .settings import Settings
 
 _DEFAULT_ORDER = (1, 1)
@@ -169,7 +169,7 @@ class ARMMAX(OnlineForecaster):
     def _learn(self, fit: Fit, data: Data) -> Fit:
         assert isinstance(fit.predictor, MixturePredictor)
         settings, choice = fit.extra["settings"], fit.extra["choice"]
-        learned = go_on(settings, fit.predictor, choice, data.y, data.X)
+        learned = continue_stream(settings, fit.predictor, choice, data.y, data.X)
         return describe(learned, settings, data.x_names)
 
     def _to_statsmodels(self, y: Any, X: Array) -> Any:

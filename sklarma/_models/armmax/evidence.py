@@ -12,11 +12,22 @@ from sklarma._numerics.interpolation import interpolate_gaps
 from sklarma._numerics.polynomials import reflect_roots
 from sklarma._utils.types import Array
 
-from .evidence_kernel import integrate, regress
-from .mixture import Counter, Model, State, advance, new_state, uncounted
-from .mixture_kernel import Bank
+from .mixture import (
+    MIN_DOF,
+    Counter,
+    MixtureModel,
+    MixtureState,
+    above_rounding,
+    advance,
+    new_state,
+    uncounted,
+)
+from .quasi_bayes import QuasiBayes
+from .regression import integrate, regress
 
 _STEP = 1e-3  # of the finite differences
+# A start needs no more than the latest rows, and room for a simplex around it.
+_START_ROWS, _START_RADIUS = 5000, 0.95
 
 
 class Sample(NamedTuple):
@@ -42,11 +53,13 @@ class Sample(NamedTuple):
         """The number of observations explained."""
         return int(np.count_nonzero(~np.isnan(self.y[self.start :])))
 
-    def model(self, candidates: Array, p: int) -> Model:
+    def model(self, candidates: Array, p: int) -> MixtureModel:
         """Return the mixture that explains these rows."""
-        return Model(candidates.copy(), p, self.centred, warm_up=self.start)
+        return MixtureModel(candidates.copy(), p, self.centred, warm_up=self.start)
 
-    def learn(self, model: Model, state: State | None = None) -> State:
+    def learn(
+        self, model: MixtureModel, state: MixtureState | None = None
+    ) -> MixtureState:
         """Pass over all rows."""
         state = state or new_state(model, self.inputs.shape[1])
         return advance(
@@ -58,7 +71,7 @@ class Evidence:
     """The log evidence of a sample under ``p`` AR lags, as a function of the MA part.
 
     It is comparable between orders and sets of inputs on the same rows, and is the
-    same for an MA part and its root-reflected twins.
+    same for an MA part and its root-reflected equivalents.
     """
 
     def __init__(self, sample: Sample, p: int) -> None:
@@ -66,7 +79,7 @@ class Evidence:
         model = sample.model(np.empty((1, 0)), p)
         state = sample.learn(model)
         totals = state.totals
-        self._precision = Bank(model, state).precision()
+        self._precision = QuasiBayes(model, state).precision()
         self.variance = state.moments[1, -1] / max(totals.observed, 1)
         self._own_dof = max(self.n - len(self._precision), 0)
         self._known: dict[bytes, tuple[float, Array]] = {}
@@ -82,7 +95,7 @@ class Evidence:
         """Return the log evidence."""
         return self._evaluate(ma)[0]
 
-    def judge(self, vertices: Array) -> tuple[Array, float]:
+    def objective(self, vertices: Array) -> tuple[Array, float]:
         """Rate each vertex by itself, and the simplex by their average evidence."""
         scores = np.array([self._evaluate(vertex)[0] for vertex in vertices])
         return scores, float(np.logaddexp.reduce(scores)) - log(len(scores))
@@ -97,9 +110,9 @@ class Evidence:
                 factor, log_det = regress(ma.copy(), self._rows)
                 self.sample.counter(len(self._rows))
             # As in the recursion, the series' variance fills in for a few residuals.
-            dof = max(self._own_dof, 3)
+            dof = max(self._own_dof, MIN_DOF)
             level = (factor[-1, -1] + (dof - self._own_dof) * self.variance) / dof
-            level = max(level, 1e-24 * self.variance, 1e-290)
+            level = above_rounding(level, self.variance)
             rows = self.n - self.sample.centred
             value, coef = integrate(factor, self._precision, level, rows)
             self._known[key] = value - log_det / 2, coef
@@ -134,8 +147,7 @@ class Evidence:
         y, inputs, centred, start, _ = self.sample
         seen = np.flatnonzero(~np.isnan(y))
         y = interpolate_gaps(y[: seen[-1] + 1] - centred * y[seen[0]])
-        # A start needs no more than the latest rows.
-        rows = slice(max(start, len(y) - 5000), len(y))
+        rows = slice(max(start, len(y) - _START_ROWS), len(y))
         y, inputs = y[rows], inputs[rows]
         long = min(max(2 * (self.p + q), int(np.log(len(y)) ** 1.5)), len(y) // 4)
         if long < max(self.p, q):
@@ -144,4 +156,4 @@ class Evidence:
         ar_lags, ma_lags = range(1, self.p + 1), range(1, q + 1)
         shocks = hannan_rissanen(y, inputs, range(1, long + 1), rows=rows)[1]
         coef = hannan_rissanen(y, inputs, ar_lags, ma_lags, shocks, rows=rows)[0]
-        return -reflect_roots(-coef[-q:], 0.95)
+        return -reflect_roots(-coef[-q:], _START_RADIUS)

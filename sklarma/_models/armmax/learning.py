@@ -12,28 +12,28 @@ from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
 from .evidence import Evidence, Sample
-from .mixture import Counter, Model, new_state, uncounted
+from .mixture import Counter, MixtureModel, new_state, uncounted
 from .predictor import MixturePredictor, Window
-from .search import Found, by_evidence, by_mixture, from_data, invertible
+from .search import SearchResult, by_evidence, by_mixture, from_data, invertible
 from .settings import Settings
 from .structure import estimate_structure, supports
-from .terms import Terms
+from .terms import InputTerms
 
 # A stream without candidates is searched whenever it has doubled, between these sizes.
 FIRST_SEARCH, LAST_SEARCH = 8, 4096
 
 
 @stored_as("armmax.Choice")
-class Choice(NamedTuple):
+class MaChoice(NamedTuple):
     """How the MA parts were chosen.
 
     Attributes
     ----------
-    twins : ndarray of shape (k, q)
-        The invertible twin of each candidate.
-    loudness : ndarray of shape (k,)
-        The variance of each twin's noise, over that of the candidate's.
-    spread : ndarray of shape (d + q, axes)
+    invertible_ma : ndarray of shape (k, q)
+        The invertible form of each candidate.
+    variance_ratios : ndarray of shape (k,)
+        The variance of that form's noise, over that of the candidate's.
+    search_root : ndarray of shape (d + q, axes)
         A root of the covariance that the search adds to the ARX and MA coefficients.
     moves, path : tuple of str, ndarray
         Each step of the search, and its best score, total, size and best vertex.
@@ -43,9 +43,9 @@ class Choice(NamedTuple):
         The probabilities of the orders, if they were compared.
     """
 
-    twins: Array
-    loudness: Array
-    spread: Array
+    invertible_ma: Array
+    variance_ratios: Array
+    search_root: Array
     moves: tuple[str, ...]
     path: Array
     rule: str
@@ -56,7 +56,7 @@ class Learned(NamedTuple):
     """A mixture, with the one-step predictions of the rows that it just took in."""
 
     predictor: MixturePredictor
-    choice: Choice
+    choice: MaChoice
     fitted: Array
     fitted_std: Array
 
@@ -65,9 +65,9 @@ def fit_all(
     settings: Settings, y: Array, X: Array, count: Counter = uncounted
 ) -> Learned:
     """Choose the MA parts on all rows, unless they are given, and pass over them."""
-    terms = Terms.start(X[0], settings.lags, settings.centred)
+    terms = InputTerms.start(X[0], settings.lags, settings.centred)
     if settings.order and settings.candidates is not None:
-        model = Model(settings.candidates, settings.order[0], settings.centred)
+        model = MixtureModel(settings.candidates, settings.order[0], settings.centred)
         choice = _choice(settings.candidates, terms.width + model.p)
     else:
         sample = Sample(y, terms.design(X)[0], settings.centred, terms.warm_up, count)
@@ -81,15 +81,21 @@ def start_stream(settings: Settings, y: Array, X: Array) -> Learned:
     """Learn from the first chunk of a stream, so that its length does not matter."""
     if settings.candidates is not None:
         return fit_all(settings, y, X)
-    terms = Terms.start(X[0], settings.lags, settings.centred)
-    model = Model(np.empty((1, 0)), 0, settings.centred, warm_up=terms.warm_up)
+    terms = InputTerms.start(X[0], settings.lags, settings.centred)
+    model = MixtureModel(np.empty((1, 0)), 0, settings.centred, warm_up=terms.warm_up)
     window = Window(y[:0], X[:0], 0, FIRST_SEARCH)
     empty = MixturePredictor(model, new_state(model, terms.width), terms, window)
-    return go_on(settings, empty, _choice(model.candidates, terms.width), y, X)
+    return continue_stream(
+        settings, empty, _choice(model.candidates, terms.width), y, X
+    )
 
 
-def go_on(
-    settings: Settings, predictor: MixturePredictor, choice: Choice, y: Array, X: Array
+def continue_stream(
+    settings: Settings,
+    predictor: MixturePredictor,
+    choice: MaChoice,
+    y: Array,
+    X: Array,
 ) -> Learned:
     """Learn from more rows, stopping for the searches that a young stream is due."""
     if predictor.window is None or len(y) == 0:
@@ -106,7 +112,7 @@ def go_on(
     if window.observed < LAST_SEARCH:
         due = 1 << window.observed.bit_length()
         predictor = replace(predictor, window=window._replace(due=due))
-    tail = go_on(settings, predictor, choice, y[cut:], X[cut:])
+    tail = continue_stream(settings, predictor, choice, y[cut:], X[cut:])
     return tail._replace(
         fitted=np.r_[head.fitted, tail.fitted],
         fitted_std=np.r_[head.fitted_std, tail.fitted_std],
@@ -115,14 +121,14 @@ def go_on(
 
 def _take(
     predictor: MixturePredictor,
-    choice: Choice,
+    choice: MaChoice,
     y: Array,
     X: Array,
     count: Counter = uncounted,
 ) -> Learned:
     mean, std, _, after = predictor.take(y, X, learn=True, count=count)
     assert isinstance(after, MixturePredictor)
-    if not np.isfinite(after.state.posterior.sum() + after.state.tally.sum()):
+    if not np.isfinite(after.state.posterior.sum() + after.state.scalars.sum()):
         raise ValueError(
             "y or X spans too many orders of magnitude, as an explosive series does, "
             "and the statistics overflow. Model its logarithm."
@@ -131,8 +137,8 @@ def _take(
 
 
 def _search(
-    settings: Settings, whole: Sample, terms: Terms
-) -> tuple[Model, Terms, Choice]:
+    settings: Settings, whole: Sample, terms: InputTerms
+) -> tuple[MixtureModel, InputTerms, MaChoice]:
     orders, start, centred = None, settings.start, settings.centred
     if settings.order is None:
         orders, start, kept = estimate_structure(whole)
@@ -146,7 +152,7 @@ def _search(
 
     evidence = Evidence(sample, p) if q else None
     if evidence is None or evidence.variance == 0:
-        model = Model(np.zeros((1, q)), p, centred)
+        model = MixtureModel(np.zeros((1, q)), p, centred)
         choice = _choice(model.candidates, terms.width + p)
         return model, terms, choice._replace(orders=orders)
 
@@ -154,21 +160,21 @@ def _search(
     vertices = found.vertices
     axes, slopes = evidence.curvature(vertices[0])
     path = [[s.scores[0], s.total, s.size, *s.vertices[0]] for s in found.steps]
-    choice = Choice(
-        twins=vertices,
-        loudness=np.ones(q + 1),
-        spread=np.vstack([slopes @ axes, axes]),
+    choice = MaChoice(
+        invertible_ma=vertices,
+        variance_ratios=np.ones(q + 1),
+        search_root=np.vstack([slopes @ axes, axes]),
         moves=tuple(step.move for step in found.steps),
         path=np.array(path),
         rule=found.rule,
         orders=orders,
     )
-    return Model(vertices, p, centred, n_searched=q), terms, choice
+    return MixtureModel(vertices, p, centred, n_searched=q), terms, choice
 
 
 def _climb(
     settings: Settings, evidence: Evidence, q: int, start: Array | None
-) -> Found:
+) -> SearchResult:
     limits = settings.max_iter, settings.tol
     if settings.ranking == "mixture":
         start = evidence.first_guess(q) if start is None else start[:q]
@@ -178,10 +184,12 @@ def _climb(
     return by_evidence(evidence, start[:q], *limits)
 
 
-def _choice(candidates: Array, n_terms: int) -> Choice:
+def _choice(candidates: Array, n_terms: int) -> MaChoice:
     """Describe candidates that no search chose."""
     q = candidates.shape[1]
-    twins = np.array([invertible(ma) for ma in candidates])
-    loudness = (1 + (candidates**2).sum(axis=1)) / (1 + (twins**2).sum(axis=1))
-    spread, path = np.empty((n_terms + q, 0)), np.empty((0, 3 + q))
-    return Choice(twins, loudness, spread, (), path, "", None)
+    invertible_ma = np.array([invertible(ma) for ma in candidates])
+    variance_ratios = (1 + (candidates**2).sum(axis=1)) / (
+        1 + (invertible_ma**2).sum(axis=1)
+    )
+    search_root, path = np.empty((n_terms + q, 0)), np.empty((0, 3 + q))
+    return MaChoice(invertible_ma, variance_ratios, search_root, (), path, "", None)

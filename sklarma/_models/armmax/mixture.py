@@ -11,12 +11,22 @@ from scipy.linalg.lapack import dtrtri
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .mixture_kernel import Bank, new_bands
+from .quasi_bayes import QuasiBayes, new_bands
 
 #: Is told the number of rows that a pass has just gone over.
 Counter = Callable[[int], Any]
 
+# Rows between two reports of progress.
 _BLOCK = 65_536
+# As in the recursion: the least degrees of freedom with a finite variance.
+MIN_DOF = 3
+# Twelve digits of a series are believed; the least variance is a normal number.
+_RESOLUTION, _TINY = 1e-24, 1e-290
+
+
+def above_rounding(variance: float, reference: float) -> float:
+    """Raise a variance to the rounding error of ``reference``, and above zero."""
+    return max(variance, _RESOLUTION * reference, _TINY)
 
 
 def uncounted(rows: int) -> None:
@@ -24,7 +34,7 @@ def uncounted(rows: int) -> None:
 
 
 @stored_as("armmax.Model")
-class Model(NamedTuple):
+class MixtureModel(NamedTuple):
     """What is fixed while the mixture learns.
 
     The ARX terms are the inputs, led by a column of ones if ``centred``, and then
@@ -40,7 +50,7 @@ class Model(NamedTuple):
     n_searched: int = 0
 
 
-class Tally(NamedTuple):
+class Totals(NamedTuple):
     """The scalars of a state."""
 
     rows: float
@@ -55,13 +65,13 @@ class Tally(NamedTuple):
 
 
 @stored_as("armmax.State")
-class State(NamedTuple):
+class MixtureState(NamedTuple):
     """All that ``k`` components with ``d`` ARX terms remember.
 
     Attributes
     ----------
-    tally : ndarray
-        The fields of `Tally`.
+    scalars : ndarray
+        The fields of `Totals`.
     coef : ndarray of shape (d,)
         The posterior mean of the ARX part.
     counts, scores : ndarray of shape (k,)
@@ -70,11 +80,11 @@ class State(NamedTuple):
         Running means and sums of squares of the inputs and the output.
     data, posterior : ndarray of shape (d + 1, d + 1)
         The extended information matrix without and with the prior, as ``U' D U``.
-    bands, memory, doubt : ndarray
+    bands, memory, memory_cov : ndarray
         Each component's filter, what it remembers, and the covariance of that.
     """
 
-    tally: Array
+    scalars: Array
     coef: Array
     counts: Array
     scores: Array
@@ -83,29 +93,29 @@ class State(NamedTuple):
     posterior: Array
     bands: Array
     memory: Array
-    doubt: Array
+    memory_cov: Array
 
     @property
-    def totals(self) -> Tally:
+    def totals(self) -> Totals:
         """The scalars by name."""
-        return Tally(*self.tally.tolist())
+        return Totals(*self.scalars.tolist())
 
     @property
     def weights(self) -> Array:
         """The expected weights of the components."""
         return self.counts / self.counts.sum()
 
-    def copy(self) -> State:
+    def copy(self) -> MixtureState:
         """Return a state that a kernel may change."""
-        return State(*[part.copy() for part in self])
+        return MixtureState(*[part.copy() for part in self])
 
 
-def new_state(model: Model, n_inputs: int) -> State:
+def new_state(model: MixtureModel, n_inputs: int) -> MixtureState:
     """Return the state before any data."""
     k, q = model.candidates.shape
     size, held = n_inputs + model.p + 1, model.p + q + 1
-    state = State(
-        tally=np.zeros(len(Tally._fields)),
+    state = MixtureState(
+        scalars=np.zeros(len(Totals._fields)),
         coef=np.zeros(size - 1),
         counts=np.full(k, 1 / k),
         scores=np.zeros(k),
@@ -114,32 +124,32 @@ def new_state(model: Model, n_inputs: int) -> State:
         posterior=np.zeros((size, size)),
         bands=new_bands(model.candidates),
         memory=np.zeros((k, held, size)),
-        doubt=np.zeros((k, held, held)),
+        memory_cov=np.zeros((k, held, held)),
     )
-    Bank(model, state).refresh(0.0)
+    QuasiBayes(model, state).refresh(0.0)
     return state
 
 
 def advance(
-    model: Model,
-    state: State,
+    model: MixtureModel,
+    state: MixtureState,
     y: Array,
     inputs: Array,
     *,
     learn: bool,
     count: Counter = uncounted,
-) -> tuple[State, Array]:
+) -> tuple[MixtureState, Array]:
     """Return the state after more rows, and their mean, deviation and log density."""
     state = state.copy()
-    bank, out = Bank(model, state), np.empty((3, len(y)))
+    recursion, out = QuasiBayes(model, state), np.empty((3, len(y)))
     for start in range(0, len(y), _BLOCK):
         rows = slice(start, start + _BLOCK)
-        out[:, rows] = bank.run(y[rows], inputs[rows], learn)
+        out[:, rows] = recursion.run(y[rows], inputs[rows], learn)
         count(min(_BLOCK, len(y) - start))
     return state, out
 
 
-def flattened(model: Model, last: State) -> State:
+def flattened(model: MixtureModel, last: MixtureState) -> MixtureState:
     """Return a new state whose prior is ``last``'s ARX posterior, worth half the rows.
 
     With a flatter prior the ARX part wanders during a pass, and the components'
@@ -148,16 +158,16 @@ def flattened(model: Model, last: State) -> State:
     totals, d = last.totals, len(last.coef)
     worth = min(totals.observed / 2, totals.learned)
     state = new_state(model, d - model.p)
-    state.tally[:] = totals._replace(
+    state.scalars[:] = totals._replace(
         rows=0, primed=0, observed=0, learned=worth, log_score=0, log_jacobian=0
     )
     state.data[:] = last.data
     state.data[np.diag_indices(d + 1)] *= worth / max(totals.learned, 1)
-    Bank(model, state).refresh(totals.scale2)
+    QuasiBayes(model, state).refresh(totals.scale2)
     return state
 
 
-def coef_root(state: State) -> Array:
+def coef_root(state: MixtureState) -> Array:
     """Return ``R`` such that ``R @ R.T`` is the coefficients' covariance over ``r``."""
     d = len(state.coef)
     if d == 0:
@@ -170,7 +180,7 @@ def coef_root(state: State) -> Array:
     return inverse / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
 
 
-def residual_squares(state: State) -> float:
+def residual_squares(state: MixtureState) -> float:
     """Return the sum of squared whitened residuals at the posterior mean."""
     diagonal = state.data.diagonal()
     unit = state.data.copy()

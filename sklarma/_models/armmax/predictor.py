@@ -13,9 +13,9 @@ from sklarma._numerics.polynomials import reflect_roots
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .mixture import Counter, Model, State, advance, coef_root, uncounted
-from .mixture_kernel import Bank
-from .terms import Terms
+from .mixture import Counter, MixtureModel, MixtureState, advance, coef_root, uncounted
+from .quasi_bayes import QuasiBayes
+from .terms import InputTerms
 
 # An explosive forecast stands still once its variance has grown this much.
 _GROWTH_LIMIT = 1e60
@@ -68,9 +68,9 @@ class MixturePredictor:
     would give the same first step, but can make stable components explode.
     """
 
-    model: Model
-    state: State
-    terms: Terms
+    model: MixtureModel
+    state: MixtureState
+    terms: InputTerms
     window: Window | None = None
 
     def take(
@@ -92,23 +92,27 @@ class MixturePredictor:
 
     def forecast(self, X: Array) -> Mixture:
         """Return a mixture of Student-t laws for the next ``len(X)`` steps."""
-        ahead = self._project(X)
-        scale = ahead.scale * np.sqrt(ahead.variance + (ahead.loadings**2).sum(axis=2))
-        return Mixture(ahead.mean.T, scale.T, self.state.weights, self.state.totals.dof)
+        projection = self._project(X)
+        scale = projection.scale * np.sqrt(
+            projection.variance + (projection.loadings**2).sum(axis=2)
+        )
+        return Mixture(
+            projection.mean.T, scale.T, self.state.weights, self.state.totals.dof
+        )
 
     def simulate(self, X: Array, n_paths: int, rng: np.random.Generator) -> Array:
         """Return future paths, each with its own component, ARX part and variance."""
-        ahead, state = self._project(X), self.state
+        projection, state = self._project(X), self.state
         dof = state.totals.dof
-        scales = ahead.scale * np.sqrt(dof / rng.chisquare(dof, (n_paths, 1)))
+        scales = projection.scale * np.sqrt(dof / rng.chisquare(dof, (n_paths, 1)))
         chosen = rng.choice(len(state.counts), n_paths, p=state.weights)
         paths = np.empty((n_paths, len(X)))
         for c in np.unique(chosen):
             rows = np.flatnonzero(chosen == c)
-            errors = _noise(ahead, c, state.doubt[c], len(rows), rng)
+            errors = _noise(projection, c, state.memory_cov[c], len(rows), rng)
             draws = rng.standard_normal((len(rows), len(state.coef)))
-            errors += draws @ ahead.loadings[:, c].T
-            paths[rows] = ahead.mean[:, c] + scales[rows] * errors
+            errors += draws @ projection.loadings[:, c].T
+            paths[rows] = projection.mean[:, c] + scales[rows] * errors
         return paths
 
     def _project(self, X: Array) -> _Projection:
@@ -118,12 +122,14 @@ class MixturePredictor:
             raise ValueError(
                 "y has had only missing values so far: nothing to forecast."
             )
-        bank = Bank(self.model, state)
-        scale = float(np.sqrt(bank.scale2()))
+        recursion = QuasiBayes(self.model, state)
+        scale = float(np.sqrt(recursion.scale2()))
         first = len(state.coef) - self.model.p
-        coef, pivot, widening = _calmed(self.state, first, scale, root)
+        coef, pivot, widening = _stabilised(self.state, first, scale, root)
         state.coef[:] = pivot
-        rows, variance, gains = bank.project(self.terms.design(X)[0], _GROWTH_LIMIT)
+        rows, variance, gains = recursion.project(
+            self.terms.design(X)[0], _GROWTH_LIMIT
+        )
         slopes = -rows[..., :-1]
         mean = rows[..., -1] + slopes @ coef + state.totals.origin
         loadings = slopes @ root / widening
@@ -141,8 +147,8 @@ class MixturePredictor:
             )
 
 
-def _calmed(
-    state: State, first: int, scale: float, root: Array
+def _stabilised(
+    state: MixtureState, first: int, scale: float, root: Array
 ) -> tuple[Array, Array, float]:
     """Keep an explosive AR part from the forecast, unless the data clearly show it.
 
@@ -163,27 +169,31 @@ def _calmed(
     growth = min(totals.learned / 2, _GROWTH_ROWS) * np.log(radius)
     if growth > np.log(max(np.sqrt(state.moments[1, -1]) / scale, 1)):
         # The series is too small to have grown so: a few spikes made the estimate.
-        twin, misfit = likeliest(reflect_roots(ar))
-        return twin, twin, float(np.sqrt(1 + misfit / totals.dof))
+        reflected, misfit = likeliest(reflect_roots(ar))
+        return reflected, reflected, float(np.sqrt(1 + misfit / totals.dof))
     # Expanding around a stable point keeps the first step, and ends the growth.
     edge, misfit = likeliest(ar * (limit / radius) ** np.arange(1, len(ar) + 1))
     return coef, edge if misfit < _CLEARLY**2 else coef, 1.0
 
 
 def _noise(
-    ahead: _Projection, c: int, doubt: Array, n_paths: int, rng: np.random.Generator
+    projection: _Projection,
+    c: int,
+    memory_cov: Array,
+    n_paths: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Draw what noise, future and unobserved past, adds to one component's forecast."""
-    p = len(ahead.ar)
-    values, vectors = np.linalg.eigh(doubt)
-    spread = vectors * np.sqrt(np.maximum(values, 0))
-    memory = spread @ rng.standard_normal((len(doubt), n_paths))
+    p = len(projection.ar)
+    values, vectors = np.linalg.eigh(memory_cov)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    memory = root @ rng.standard_normal((len(memory_cov), n_paths))
     memory[-1] = 0
-    noise = rng.standard_normal((len(ahead.mean), n_paths))
-    for t, gains in enumerate(ahead.gains[:, c]):
+    noise = rng.standard_normal((len(projection.mean), n_paths))
+    for t, gains in enumerate(projection.gains[:, c]):
         shock = np.sqrt(gains[0]) * noise[t]
-        noise[t] = ahead.ar @ memory[:p] + memory[p] + shock
-        if ahead.variance[t, c] <= _GROWTH_LIMIT:
+        noise[t] = projection.ar @ memory[:p] + memory[p] + shock
+        if projection.variance[t, c] <= _GROWTH_LIMIT:
             memory[p:-1] = memory[p + 1 :] + gains[1:, None] * shock
             if p:
                 memory[1:p] = memory[: p - 1]

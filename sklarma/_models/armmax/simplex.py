@@ -11,9 +11,11 @@ import numpy as np
 from sklarma._utils.types import Array
 
 #: Rates all vertices of a simplex: a log-likelihood for each, and one for the whole.
-Judge = Callable[[Array], tuple[Array, float]]
+Objective = Callable[[Array], tuple[Array, float]]
 
 _FACTORS = {"reflect": -1.0, "expand": -2.0, "contract": 0.5}
+# Vertices that agree to this many decimals are one, reached by different moves.
+_DECIMALS = 12
 
 
 class Step(NamedTuple):
@@ -40,18 +42,18 @@ def right_angled(start: Array, h: float = 0.1) -> Array:
 
 
 def climb(
-    judge: Judge, vertices: Array, max_iter: int, tol: float
+    objective: Objective, vertices: Array, max_iter: int, tol: float
 ) -> tuple[list[Step], str]:
     """Maximise from a simplex. Returns every step, and the rule that ended them."""
-    steps = [_ranked(Step("start", vertices, *judge(vertices)))]
+    steps = [_ranked(Step("start", vertices, *objective(vertices)))]
     leaders: set[tuple[float, ...]] = set()
     for _ in range(max_iter):
         last = steps[-1]
         leaders.add(_place(last.vertices[0]))
-        step = _iterate(judge, last.vertices)
+        step = _iterate(objective, last.vertices)
         # Scores that depend on the whole simplex can lead round in a circle.
         if step.move != "contract" and _place(step.vertices[0]) in leaders:
-            step = _ranked(_attempt(judge, last.vertices, "contract"))
+            step = _ranked(_attempt(objective, last.vertices, "contract"))
         steps.append(step)
         if step.size <= tol:
             return steps, "simplex size"
@@ -61,17 +63,17 @@ def climb(
     return steps, "max_iter"
 
 
-def _iterate(judge: Judge, vertices: Array) -> Step:
-    reflected = _attempt(judge, vertices, "reflect")
+def _iterate(objective: Objective, vertices: Array) -> Step:
+    reflected = _attempt(objective, vertices, "reflect")
     if not _gain(reflected) > 0:
-        return _ranked(_attempt(judge, vertices, "contract"))
-    expanded = _attempt(judge, vertices, "expand")
+        return _ranked(_attempt(objective, vertices, "contract"))
+    expanded = _attempt(objective, vertices, "expand")
     return _ranked(expanded if _gain(expanded) > _gain(reflected) else reflected)
 
 
-def _attempt(judge: Judge, vertices: Array, move: str) -> Step:
+def _attempt(objective: Objective, vertices: Array, move: str) -> Step:
     trial = vertices[0] + _FACTORS[move] * (vertices - vertices[0])
-    return Step(move, trial, *judge(trial))
+    return Step(move, trial, *objective(trial))
 
 
 def _gain(trial: Step) -> float:
@@ -80,7 +82,7 @@ def _gain(trial: Step) -> float:
 
 
 def _place(vertex: Array) -> tuple[float, ...]:
-    return tuple(vertex.round(12).tolist())
+    return tuple(vertex.round(_DECIMALS).tolist())
 
 
 def _ranked(step: Step) -> Step:

@@ -21,6 +21,10 @@ _LOG_VOLUME = np.log([1, 2, 4, 16 / 3])
 _PENALTY = 1.0
 # Evidence to a few hundredths is enough to compare orders.
 _TOL, _MAX_ITER = 3e-3, 150
+# A smaller gain in log evidence may be rounding, and could make a search circle.
+_LEAST_GAIN = 1e-6
+# The lags may use up at most one row in this many.
+_ROWS_PER_LAG = 6
 
 
 class Structure(NamedTuple):
@@ -39,7 +43,7 @@ def supports(sample: Sample, p: int, q: int) -> bool:
 def estimate_structure(sample: Sample) -> Structure:
     """Compare all orders, drop the inputs that do not help, and compare again."""
     # Every order explains the same rows, so a long AR part costs all of them rows.
-    max_p = min(MAX_P, int(np.count_nonzero(~np.isnan(sample.y))) // 6)
+    max_p = min(MAX_P, int(np.count_nonzero(~np.isnan(sample.y))) // _ROWS_PER_LAG)
     sample = sample.after_lags(max_p)
     orders, ma = _compare_orders(sample, max_p)
     kept = _choose_inputs(sample, orders.best[0], ma)
@@ -79,7 +83,7 @@ def _choose_inputs(sample: Sample, p: int, ma: Array) -> Array:
         for j in reversed(range(sample.centred, len(kept))):
             kept[j] = not kept[j]
             score = Evidence(sample.only(kept), p)(ma)
-            if score > best + 1e-6:
+            if score > best + _LEAST_GAIN:
                 best, changed = score, True
             else:
                 kept[j] = not kept[j]

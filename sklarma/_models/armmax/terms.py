@@ -11,7 +11,7 @@ from sklarma._utils.types import Array
 
 
 @stored_as("armmax.Terms")
-class Terms(NamedTuple):
+class InputTerms(NamedTuple):
     """Which lags of which regressors enter, and the latest rows that they need.
 
     ``origin``, the stream's first row if ``centred``, is subtracted to keep the digits
@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     recent: Array
 
     @classmethod
-    def start(cls, first: Array, lags: tuple[int, ...], centred: bool) -> Terms:
+    def start(cls, first: Array, lags: tuple[int, ...], centred: bool) -> InputTerms:
         """Use every lag of every regressor; earlier rows are taken as the ``first``."""
         k = len(first)
         origin = first * centred
@@ -43,7 +43,7 @@ class Terms(NamedTuple):
         """The number of first rows whose lagged regressors are unknown."""
         return int(self.lags.max(initial=0))
 
-    def only(self, kept: Array) -> Terms:
+    def only(self, kept: Array) -> InputTerms:
         """Keep the terms that a mask over them, with the constant, marks."""
         kept = kept[int(self.centred) :]
         return self._replace(columns=self.columns[kept], lags=self.lags[kept])
@@ -54,7 +54,7 @@ class Terms(NamedTuple):
         lagged = [x_names[j] + (f".L{lag}" if lag else "") for j, lag in pairs]
         return ["const"] * self.centred + lagged
 
-    def design(self, X: Array) -> tuple[Array, Terms]:
+    def design(self, X: Array) -> tuple[Array, InputTerms]:
         """Return the terms of the next rows, and what follows those rows."""
         n, held = len(X), len(self.recent)
         inputs = np.ones((n, self.width))

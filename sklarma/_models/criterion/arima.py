@@ -13,7 +13,7 @@ from sklarma._statespace.seasons import check_period, find_seasons
 from sklarma._utils.checks import check_choice, check_flag, check_int, warn
 from sklarma._utils.progress import progress
 
-from .arima_search import KEY_NAMES, Problem, select
+from .arima_search import KEY_NAMES, ArimaCandidates, select
 from .differencing import MAX_D, MAX_SEASONAL_D, choose_differences
 from .selection import CRITERIA, sole_ranking
 
@@ -134,13 +134,13 @@ class CriterionARIMA(LinearForecaster):
 
     def _fit(self, data: Data) -> Fit:
         seasons = find_seasons(self.period, data)
-        regressors = Problem(data, seasons, 0, 0, self.trend).regressors
+        regressors = ArimaCandidates(data, seasons, 0, 0, self.trend).regressors
         given = (None if n == "auto" else int(n) for n in (self.d, self.D))
         d, D = choose_differences(data.y, regressors, seasons.period, *given)
         if self.trend == "c" and d + D > 1:
             warn(f"trend='c' is left out: there are {d + D} differences.")
-        problem = Problem(data, seasons, d, D, self.trend)
-        limits = self._limits(problem)
+        candidates = ArimaCandidates(data, seasons, d, D, self.trend)
+        limits = self._limits(candidates)
         if self.stepwise == "auto":
             stepwise = seasons.period > 1 or bool(seasons.harmonics)
         else:
@@ -150,21 +150,21 @@ class CriterionARIMA(LinearForecaster):
                 f"The grid has {size} orders, above the limit of {MAX_GRID}: lower "
                 "max_p, max_q, max_P or max_Q, or pass stepwise=True."
             )
-        with progress(self.verbose, None, "fit") as tick:
-            return select(problem, limits, self.criterion, stepwise, tick)
+        with progress(self.verbose, None, "fit") as counter:
+            return select(candidates, limits, self.criterion, stepwise, counter)
 
-    def _limits(self, problem: Problem) -> tuple[int, ...]:
+    def _limits(self, candidates: ArimaCandidates) -> tuple[int, ...]:
         asked = {name: int(getattr(self, name)) for name in _DEFAULTS}
-        limits = problem.supported(tuple(asked.values()))
+        limits = candidates.supported(tuple(asked.values()))
         lowered = [
             f"{name}={value} to {limit}"
             for (name, value), limit in zip(asked.items(), limits, strict=True)
             if limit < value != _DEFAULTS[name]
-            and (name.islower() or problem.seasons.period > 1)
+            and (name.islower() or candidates.seasons.period > 1)
         ]
         if lowered:
             warn(
-                f"{problem.data.n_observed} observations are too few for the orders "
+                f"{candidates.data.n_observed} observations are too few for the orders "
                 f"asked for: lowered {', '.join(lowered)}."
             )
         return limits

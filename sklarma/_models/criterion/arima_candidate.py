@@ -6,17 +6,21 @@ import numpy as np
 
 from sklarma._utils.types import Array
 
-from .profile import MIN_VARIANCE, Orders, Point, Profile, split
+from .arima_profile import MIN_VARIANCE, STEP, ArimaEstimate, Orders, Profile, split
 from .selection import NEAR_UNIT, RejectedError
 
 _MAX_ITER = 200
 # The distance within which the inverses of two roots nearly cancel.
 _CANCELS = 0.25
+# A root on the unit circle that is this close to 1 undoes a difference.
+_NEAR_ONE = 0.05
+# On the mean log-likelihood, times sqrt(n): it leaves the total within about 0.001.
+_GRADIENT_TOL = 0.02
 
 
 def fit_candidate(
-    profile: Profile, orders: Orders, nested: Iterable[tuple[Orders, Point]]
-) -> tuple[Point, bool]:
+    profile: Profile, orders: Orders, nested: Iterable[tuple[Orders, ArimaEstimate]]
+) -> tuple[ArimaEstimate, bool]:
     """Return the maximum likelihood fit, and whether the optimiser converged.
 
     It starts from Hannan and Rissanen's estimate and from the best of ``nested``,
@@ -42,7 +46,9 @@ def fit_candidate(
     return best, converged
 
 
-def _maximize(profile: Profile, orders: Orders, start: Point) -> tuple[Array, bool]:
+def _maximize(
+    profile: Profile, orders: Orders, start: ArimaEstimate
+) -> tuple[Array, bool]:
     """Let statsmodels fit the ARIMA model to the errors of the regression."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -67,14 +73,13 @@ def _maximize(profile: Profile, orders: Orders, start: Point) -> tuple[Array, bo
         disp=False,
         callback=iterates.append,
         return_params=True,
-        # On the mean log-likelihood: this leaves the total within about 0.001.
-        pgtol=0.02 / np.sqrt(len(profile.scored)),
-        epsilon=1e-6,
+        pgtol=_GRADIENT_TOL / np.sqrt(len(profile.scored)),
+        epsilon=STEP,
     )
     return np.asarray(coefficients), len(iterates) < _MAX_ITER
 
 
-def _flaw(profile: Profile, orders: Orders, point: Point) -> str:
+def _flaw(profile: Profile, orders: Orders, point: ArimaEstimate) -> str:
     """Say why a fit cannot be ranked, if it cannot.
 
     The likelihood has spurious peaks where an MA root meets the unit circle beside an
@@ -94,6 +99,6 @@ def _flaw(profile: Profile, orders: Orders, point: Point) -> str:
         )
         cancelled = (np.abs(roots[:, None] - partners) < _CANCELS).any(axis=1)
         roots = roots[cancelled & (np.abs(roots) > NEAR_UNIT)]
-        if len(roots) > differences or (np.abs(roots - 1) > 0.05).any():
+        if len(roots) > differences or (np.abs(roots - 1) > _NEAR_ONE).any():
             return f"a root of the {name} part is on the unit circle, beside an AR root"
     return ""

@@ -21,8 +21,8 @@ from sklarma._utils.checks import warn
 from sklarma._utils.types import Array
 
 from .arima_candidate import fit_candidate
-from .profile import MIN_VARIANCE, Orders, Point, Profile, split
-from .selection import SHORT, Key, Score, Search, Tick
+from .arima_profile import MIN_VARIANCE, ArimaEstimate, Orders, Profile, split
+from .selection import SHORT, Counter, Key, Score, Search
 
 KEY_NAMES = ("p", "d", "q", "P", "D", "Q", "const")
 
@@ -30,6 +30,11 @@ KEY_NAMES = ("p", "d", "q", "P", "D", "Q", "const")
 _STARTS = ((0, 0, 0, 0), (1, 0, 1, 0), (0, 1, 0, 1), (2, 2, 1, 1))
 _PAIRS = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 _MOVES = (*((0, 0, *pair) for pair in _PAIRS), *((*pair, 0, 0) for pair in _PAIRS))
+# A regressor is redundant if the earlier ones leave only this share of it, or if
+# differencing leaves only rounding.
+_COLLINEAR, _ROUNDING = 1e-7, 1e-10
+# Quantiles of the variance that stand for its law, in a short series.
+_N_LEVELS = 32
 
 
 def _orders(key: Key) -> Orders:
@@ -37,7 +42,7 @@ def _orders(key: Key) -> Orders:
 
 
 @dataclass(frozen=True)
-class Problem:
+class ArimaCandidates:
     """The data with its differences, standardised so that units do not matter."""
 
     data: Data
@@ -85,7 +90,7 @@ class Problem:
             rest -= (basis @ rest) @ basis
             size = np.linalg.norm(rest)
             room = len(kept) < self.n_obs - 1
-            if room and size > 1e-7 * np.linalg.norm(row) + 1e-10:
+            if room and size > _COLLINEAR * np.linalg.norm(row) + _ROUNDING:
                 basis = np.vstack([basis, rest / size])
                 kept.append(j)
         names = self.data.x_names
@@ -129,7 +134,9 @@ class Problem:
         """Return the number of parameters of a candidate."""
         return sum(_orders(key)) + len(self.profiles[key[-1]].X) + 1
 
-    def fit(self, key: Key, solved: dict[Key, Point]) -> tuple[Score, Point]:
+    def fit(
+        self, key: Key, solved: dict[Key, ArimaEstimate]
+    ) -> tuple[Score, ArimaEstimate]:
         """Fit a candidate, with the help of those ``solved`` before."""
         nested = [
             (_orders(other), point)
@@ -140,7 +147,7 @@ class Problem:
         llf = point.llf - self.n_obs * np.log(self._scalings[0].scale)
         return Score(float(llf), self.count(key), converged), point
 
-    def model(self, key: Key, point: Point) -> tuple[Sarima, Array]:
+    def model(self, key: Key, point: ArimaEstimate) -> tuple[Sarima, Array]:
         """Return a candidate in the user's units, and its standard errors."""
         (of_y, of_x), k, const = self._scalings, self.regressors.shape[1], key[-1]
         # From the standardised coefficients to the constant and the user's own.
@@ -179,41 +186,47 @@ class Problem:
 
 
 def select(
-    problem: Problem, limits: Orders, criterion: str, stepwise: bool, tick: Tick
+    candidates: ArimaCandidates,
+    limits: Orders,
+    criterion: str,
+    stepwise: bool,
+    counter: Counter,
 ) -> Fit:
     """Rank candidates up to the orders ``limits``, and return the best one's fit."""
-    period, constants = problem.seasons.period, list(problem.profiles)
+    period, constants = candidates.seasons.period, list(candidates.profiles)
 
     def allowed(orders: Orders) -> bool:
         p, q, P, Q = orders
         inside = all(0 <= a <= b for a, b in zip(orders, limits, strict=True))
         # statsmodels refuses a lag that is in a seasonal part and a plain one.
         overlap = (P and p >= period) or (Q and q >= period)
-        return inside and sum(orders) <= problem.room and not overlap
+        return inside and sum(orders) <= candidates.room and not overlap
 
     def neighbours(key: Key) -> Iterator[Key]:
         for move in _MOVES:
             orders = tuple(a + b for a, b in zip(_orders(key), move, strict=True))
             if allowed(orders):
-                yield problem.key(orders, key[-1])
-        yield from (problem.key(_orders(key), const) for const in constants)
+                yield candidates.key(orders, key[-1])
+        yield from (candidates.key(_orders(key), const) for const in constants)
 
-    search = Search(problem.fit, problem.count, problem.n_obs, criterion, tick)
-    search.grid(problem.key((0,) * 4, const) for const in constants)
+    search = Search(
+        candidates.fit, candidates.count, candidates.n_obs, criterion, counter
+    )
+    search.grid(candidates.key((0,) * 4, const) for const in constants)
     if search.solutions[search.best].sigma2 <= MIN_VARIANCE:
         pass  # nothing is left to explain
     elif stepwise:
         starts = (tuple(map(min, start, limits)) for start in _STARTS)
-        search.grid(problem.key(o, constants[0]) for o in starts if allowed(o))
+        search.grid(candidates.key(o, constants[0]) for o in starts if allowed(o))
         search.climb(neighbours)
     else:
         grid = filter(allowed, product(*(range(limit + 1) for limit in limits)))
-        search.grid(problem.key(o, const) for o in grid for const in constants)
-    model, std = problem.model(search.best, search.solutions[search.best])
-    fit = sarima_fit(model, problem.data, std)
-    spare = problem.n_obs - problem.count(search.best) + 1
-    if min(problem.n_obs, spare) <= SHORT:
-        widened = _widened(model, std[0], problem.data, problem.n_obs, spare)
+        search.grid(candidates.key(o, const) for o in grid for const in constants)
+    model, std = candidates.model(search.best, search.solutions[search.best])
+    fit = sarima_fit(model, candidates.data, std)
+    spare = candidates.n_obs - candidates.count(search.best) + 1
+    if min(candidates.n_obs, spare) <= SHORT:
+        widened = _widened(model, std[0], candidates.data, candidates.n_obs, spare)
         fit = replace(fit, predictor=widened)
     return search.ranking(KEY_NAMES).describe(fit)
 
@@ -221,11 +234,11 @@ def select(
 def _widened(
     model: Sarima, const_std: float, data: Data, n_obs: int, spare: int
 ) -> LinearPredictor:
-    """Spread the model over the errors of its variance and its constant.
+    """Mix the model over the errors of its variance and its constant.
 
     For white noise, this is close to the Student-t law that is exact.
     """
-    levels = (np.arange(32) + 0.5) / 32
+    levels = (np.arange(_N_LEVELS) + 0.5) / _N_LEVELS
     factors = np.repeat(np.sqrt(n_obs / special.chdtri(spare, levels)), 2)
     base = model.predictor(data)
     bank = base.banks[0]

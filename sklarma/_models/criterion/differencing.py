@@ -10,6 +10,7 @@ from sklarma._utils.types import Array
 MAX_D, MAX_SEASONAL_D = 2, 1
 
 _KPSS_AT_5_PERCENT = 0.463
+# The seasonal strength above which ``auto.arima`` takes a seasonal difference.
 _STRONG_SEASON = 0.64
 # What is left of a standardised series below this is rounding.
 _FLAT = 1e-12

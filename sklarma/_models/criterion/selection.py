@@ -22,7 +22,7 @@ NEAR_UNIT = 0.99
 
 Key = tuple[int, ...]
 # Told of each fit, for a progress bar.
-Tick = Callable[[int], Any]
+Counter = Callable[[int], Any]
 Solution = TypeVar("Solution")
 
 
@@ -132,9 +132,9 @@ class Search(Generic[Solution]):
         count: Callable[[Key], int],
         n_obs: int,
         criterion: str,
-        tick: Tick,
+        counter: Counter,
     ) -> None:
-        self._fit, self._count, self._tick = fit, count, tick
+        self._fit, self._count, self._counter = fit, count, counter
         self._n_obs, self._criterion = n_obs, criterion
         self._scores: dict[Key, Score] = {}
         self.solutions: dict[Key, Solution] = {}
@@ -166,7 +166,7 @@ class Search(Generic[Solution]):
             self.solutions.pop(key, None)
         else:
             self._scores[key], self.solutions[key] = score, solution
-        self._tick(1)
+        self._counter(1)
 
     def grid(self, keys: Iterable[Key]) -> None:
         """Try all of ``keys``."""

@@ -14,7 +14,7 @@ from sklarma._utils.types import Array
 
 from .selection import CRITERIA, quiet_statsmodels, sole_ranking
 from .varma_model import make_varmax
-from .varma_search import KEY_NAMES, Problem, grid, select
+from .varma_search import KEY_NAMES, VarmaSeries, grid, select
 
 MAX_ORDER = 30
 MAX_STATE = 600
@@ -100,8 +100,8 @@ class CriterionVARMA(Forecaster):
         check_int("max_q", self.max_q, 0, MAX_ORDER)
 
     def _fit(self, data: Data) -> Fit:
-        problem, asked = Problem(data), (int(self.max_p), int(self.max_q))
-        orders = grid(problem, *asked)
+        series, asked = VarmaSeries(data), (int(self.max_p), int(self.max_q))
+        orders = grid(series, *asked)
         if (size := data.y.shape[1] * max(map(sum, orders))) > MAX_STATE:
             raise ValueError(
                 f"The largest order has {size} lag coefficients in each equation, "
@@ -112,8 +112,8 @@ class CriterionVARMA(Forecaster):
                 f"{data.n_observed} rows are too few for max_p={asked[0]} with "
                 f"max_q={asked[1]}: the largest orders are left out."
             )
-        with progress(self.verbose, None, "fit") as tick:
-            return select(problem, orders, self.criterion, tick)
+        with progress(self.verbose, None, "fit") as counter:
+            return select(series, orders, self.criterion, counter)
 
     def _amend_exact(self, fit: Fit, data: Data) -> Fit:
         ranking = sole_ranking(fit, dict.fromkeys(KEY_NAMES, 0), self.criterion)

@@ -17,6 +17,8 @@ from sklarma._utils.types import Array
 
 # An explosive forecast is held where it is once its variance reaches this.
 _HUGE = 1e100
+# A state whose variance is below this share of the noise's is as good as seen.
+_KNOWN = 1e-14
 
 
 @stored_as("criterion.Varma")
@@ -145,7 +147,7 @@ class VarmaPredictor:
         z, noise, m = self.of_y.apply(y), self.model.cov, y.shape[1]
         transition, loading = self.model.system()
         added, root = loading @ noise @ loading.T, np.linalg.cholesky(noise)
-        negligible = 1e-14 * np.tile(noise.diagonal(), len(loading) // m)
+        negligible = _KNOWN * np.tile(noise.diagonal(), len(loading) // m)
         state, cov, seen = self.state, self.state_cov, ~np.isnan(y)
         mean, variance = np.empty(y.shape), np.tile(noise.diagonal(), (len(y), 1))
         terms = np.empty((len(y), 2))

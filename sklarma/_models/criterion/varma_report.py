@@ -33,8 +33,8 @@ def _variances(own: Varma, likelihood: Likelihood, change: Array) -> Array:
     """Return those of each equation's coefficients, after ``change``."""
     m, d = own.theta.shape
     if not own.q:
-        spread = change @ np.linalg.pinv(likelihood.squares.design(own.p))
-        return np.outer(own.cov.diagonal(), (spread**2).sum(axis=1))
+        root = change @ np.linalg.pinv(likelihood.squares.design(own.p))
+        return np.outer(own.cov.diagonal(), (root**2).sum(axis=1))
     try:
         cov = np.linalg.inv(likelihood.squares.information(own)).reshape(m, d, m, d)
     except np.linalg.LinAlgError:

@@ -5,6 +5,11 @@
 
 from libc.math cimport fabs
 
+cdef extern from *:
+    # Forgetting wears down the variance of a stuck column; this keeps its inverse in
+    # range.
+    const double LEAST_VARIANCE "1e-60"
+
 
 # One row of `BankState.columns`.
 cdef struct Column:

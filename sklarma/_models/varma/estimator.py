@@ -16,13 +16,17 @@ from sklarma._numerics.polynomials import spectral_radius
 from sklarma._utils.checks import check_choice, check_flag, check_int, check_real, warn
 from sklarma._utils.types import Array
 
+from .fitting import learn
 from .predictor import BankPredictor
-from .report import learn
 from .state import initial_state, state_size
 
 MAX_ORDER = 30
 MAX_STATE = 2**27
 _DEFAULT_ORDER = 3
+# A prior variance this far above the data's squares is flat, yet keeps the digits.
+_DIFFUSE = 1e4
+# In a correlation matrix: what typing six digits leaves, and what rounding does.
+_ASYMMETRY, _SINGULAR = 1e-6, 1e-12
 
 
 class MultiModelVARMA(OnlineForecaster):
@@ -211,7 +215,7 @@ class MultiModelVARMA(OnlineForecaster):
             )
             if not stationary:
                 size = np.nanmax(np.square(model.endog), initial=fit.sigma2.max())
-                model.ssm.initialize_approximate_diffuse(1e4 * size)
+                model.ssm.initialize_approximate_diffuse(_DIFFUSE * size)
             return model.smooth(params, cov_type="none")
 
 
@@ -237,7 +241,7 @@ def _read_noise_cov(value: Any, names: tuple[str, ...]) -> Array | None:
     if np.isfinite(cov).all() and (cov.diagonal() > 0).all():
         unit = np.sqrt(cov.diagonal())
         correlation = cov / unit / unit[:, None]
-        symmetric = np.abs(correlation - correlation.T).max() < 1e-6
-        if symmetric and np.linalg.eigvalsh(correlation)[0] > 1e-12:
+        symmetric = np.abs(correlation - correlation.T).max() < _ASYMMETRY
+        if symmetric and np.linalg.eigvalsh(correlation)[0] > _SINGULAR:
             return (cov + cov.T) / 2
     raise ValueError("noise_cov must be finite, symmetric and positive definite.")

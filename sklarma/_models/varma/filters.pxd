@@ -2,6 +2,10 @@ from sklarma._numerics.linalg cimport Index
 
 from .columns cimport Column
 
+cdef extern from *:
+    # The share of a variance that a Cholesky pivot keeps: less is rounding error.
+    const double LEAST_PIVOT "1e-14"
+
 
 cdef class Filters:
     cdef Index m, k, n_fixed, n_filters, n_groups, stride
@@ -11,8 +15,8 @@ cdef class Filters:
     # The state; see `BankState`.
     cdef const long long[:, ::1] orders
     cdef const double[:, ::1] correlation
-    cdef double[:, ::1] columns, counts, scale, shocks, lags
-    cdef double[::1] spread
+    cdef double[:, ::1] columns, counts, scale, shock_squares, lags
+    cdef double[::1] x_variance
     cdef double[:, :, :, ::1] factor
     cdef double[:, :, ::1] ridge, cross, squares, lag_cov
     cdef unsigned char[::1] uncertain
@@ -25,14 +29,14 @@ cdef class Filters:
     # What `predict` and `compare` leave for `learn` and `advance`.
     cdef double[::1] z, row, predicted, leverage, solved, errors, signs, joint_mean
     cdef double[::1] level, variance
-    cdef double[:, ::1] sigma, noise, total, root, theta, reach, joint, gain
+    cdef double[:, ::1] sigma, noise, total, root, theta, lag_cross, joint, gain
 
     cdef Column* column(self, Index j) noexcept nogil
     cdef Index size(self, Index f) noexcept nogil
     cdef void covariance(self, Index f) noexcept nogil
     cdef void solve(self, Index f) noexcept nogil
-    cdef void regress(self, Index f) noexcept nogil
-    cdef void widen(self, Index f) noexcept nogil
+    cdef void predict(self, Index f) noexcept nogil
+    cdef void error_covariance(self, Index f) noexcept nogil
     cdef double compare(self, double* log_det) noexcept nogil
     cdef void advance(self, Index f) noexcept nogil
     cdef void restart_if_lost(self, Index f) noexcept nogil

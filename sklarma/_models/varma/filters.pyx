@@ -1,6 +1,13 @@
 """What one conjugate regression for each order predicts.
 
-Filter f regresses the standardised series on z = [1, X, past values, past residuals].
+Filter f regresses the standardised series on z = [1, X, past values, past residuals]::
+
+    y[t] = Theta z[t] + e[t],    e[t] ~ N(0, Sigma)
+
+With V the discounted sum of z z' plus the prior precision, the prediction has the mean
+Theta z and the scale matrix Sigma (1 + z' inv(V) z). This is the Kalman filter on the
+coefficients of Pappas, Moussas and Katsikas, in information form. After a gap the lags
+have a covariance P, which adds Theta P Theta' and takes a Kalman step of its own.
 The arrays are those of `BankState`, and are changed in place.
 """
 
@@ -20,6 +27,14 @@ from sklarma._numerics.linalg cimport (
 
 from .columns cimport Column, variation
 
+# Contradictory correlations shrink by this factor at a time, until none is left.
+cdef double SHRINK_STEP = 0.95
+cdef double LEAST_SHRINK = 1e-3
+# Variances of a guessed lag, over the error's: below the first it is as good as seen,
+# and above the second a Kalman step would lose its digits.
+cdef double KNOWN_LAG = 1e-12
+cdef double LOST_LAG = 1e10
+
 
 cdef class Filters:
     """A view of a bank's state, with the steps of one filter on one row."""
@@ -27,14 +42,15 @@ cdef class Filters:
     def __init__(self, state):
         self.orders, self.correlation = state.orders, state.correlation
         self.centre, self.forgetting = state.centre, state.forgetting
-        self.columns, self.spread = state.columns, state.spread
-        self.counts, self.scale, self.shocks = state.counts, state.scale, state.shocks
+        self.columns, self.x_variance = state.columns, state.x_variance
+        self.counts, self.scale = state.counts, state.scale
+        self.shock_squares = state.shock_squares
         self.factor, self.ridge = state.factor, state.ridge
         self.cross, self.squares = state.cross, state.squares
         self.lags, self.lag_cov = state.lags, state.lag_cov
         self.uncertain = state.uncertain
 
-        cdef Index m = self.counts.shape[1], k = self.spread.shape[0], f
+        cdef Index m = self.counts.shape[1], k = self.x_variance.shape[0], f
         cdef Index n = self.orders.shape[0], groups = self.factor.shape[1]
         cdef Index s = self.lags.shape[1], d = self.centre + k + s
         cdef bint fine = (
@@ -44,7 +60,8 @@ cdef class Filters:
             and state.columns.shape == (m + k, sizeof(Column) // sizeof(double))
             and state.factor.shape == (n, groups, d, d + m)
             and state.ridge.shape == (n, groups, d)
-            and state.counts.shape == state.scale.shape == state.shocks.shape == (n, m)
+            and state.counts.shape == state.scale.shape == (n, m)
+            and state.shock_squares.shape == (n, m)
             and state.cross.shape == state.squares.shape == (n, m, m)
             and state.lag_cov.shape == (n, s, s)
             and self.lags.shape[0] == self.uncertain.shape[0] == n
@@ -69,7 +86,7 @@ cdef class Filters:
         self.sigma, self.noise = squares[0], squares[1]
         self.total, self.root = squares[2], squares[3]
         self.present, self.source = indices[0], indices[1]
-        self.theta, self.reach = np.zeros((m, d)), np.zeros((m, s))
+        self.theta, self.lag_cross = np.zeros((m, d)), np.zeros((m, s))
         self.joint, self.gain = np.empty((wide, wide)), np.empty((wide, m))
 
     def describe(self, Index f):
@@ -92,7 +109,7 @@ cdef class Filters:
         for i in range(m):
             for j in range(m):
                 self.root[i, j] = self.sigma[i, j]
-        cholesky(&self.root[0, 0], m, m, 1e-14)
+        cholesky(&self.root[0, 0], m, m, LEAST_PIVOT)
         for j in range(m):
             column = self.column(j)
             total += column.weight * (
@@ -138,16 +155,16 @@ cdef class Filters:
                     * self.sigma[j, j] / (self.squares[f, j, i] + self.scale[f, j])
                 )
         # Correlations from different rows may contradict each other.
-        while m > 1 and shrink > 1e-3:
+        while m > 1 and shrink > LEAST_SHRINK:
             for i in range(m):
                 self.root[i, i] = self.sigma[i, i]
                 for j in range(i):
                     self.root[i, j] = shrink * self.sigma[i, j]
             if cholesky(&self.root[0, 0], m, m, least):
                 break
-            shrink *= 0.95
+            shrink *= SHRINK_STEP
         if shrink < 1:
-            shrink *= 0.95
+            shrink *= SHRINK_STEP
         for i in range(m):
             for j in range(i):
                 self.sigma[i, j] *= shrink
@@ -167,7 +184,7 @@ cdef class Filters:
             for i in range(self.m * self.orders[f, 0] if self.damping < 1 else 0):
                 self.theta[j, self.n_fixed + i] *= pow(self.damping, 1 + i // self.m)
 
-    cdef void regress(self, Index f) noexcept nogil:
+    cdef void predict(self, Index f) noexcept nogil:
         """Set `z`, `predicted` and each series' `leverage`."""
         cdef Index g, i, j, m = self.m, d = self.size(f)
         cdef double leverage
@@ -189,10 +206,10 @@ cdef class Filters:
                 self.leverage[j] = leverage if self.column(j).weight else 0
                 j += self.n_groups
 
-    cdef void widen(self, Index f) noexcept nogil:
+    cdef void error_covariance(self, Index f) noexcept nogil:
         """Set the error's covariance: `noise` given the lags, and `total`.
 
-        `reach` is the covariance of the error with lags that a gap left uncertain.
+        `lag_cross` is the covariance of the error with lags that a gap left uncertain.
         """
         cdef Index a, i, j, m = self.m, s = self.size(f) - self.n_fixed
         cdef double leverage
@@ -208,12 +225,12 @@ cdef class Filters:
         self.solve(f)
         for i in range(m):
             for a in range(s):
-                self.reach[i, a] = dot(
+                self.lag_cross[i, a] = dot(
                     &self.theta[i, self.n_fixed], &self.lag_cov[f, a, 0], s
                 )
             for j in range(i + 1):
                 self.total[i, j] += dot(
-                    &self.theta[j, self.n_fixed], &self.reach[i, 0], s
+                    &self.theta[j, self.n_fixed], &self.lag_cross[i, 0], s
                 )
                 self.total[j, i] = self.total[i, j]
             self.total[i, i] = max(self.total[i, i], self.noise[i, i])
@@ -230,7 +247,7 @@ cdef class Filters:
             self.solved[a] = self.x[self.present[a]] - self.predicted[self.present[a]]
             for b in range(a + 1):
                 self.root[a, b] = self.total[self.present[a], self.present[b]]
-        cholesky(&self.root[0, 0], self.m, n, 1e-14)
+        cholesky(&self.root[0, 0], self.m, n, LEAST_PIVOT)
         solve_lower(&self.root[0, 0], self.m, n, &self.solved[0])
         distance = dot(&self.solved[0], &self.solved[0], n)
         log_det[0] = 0
@@ -258,7 +275,7 @@ cdef class Filters:
         for i in range(s):
             value = self.lags[f, i]
             for a in range(self.n_present if self.uncertain[f] else 0):
-                value += self.reach[self.present[a], i] * self.solved[a]
+                value += self.lag_cross[self.present[a], i] * self.solved[a]
             self.joint_mean[2 * m + i] = value
             if i < split:
                 self.source[i] = i if i < m else m + i
@@ -279,7 +296,9 @@ cdef class Filters:
                 self.joint[i, m + j] = self.joint[m + i, j] = self.noise[i, j]
                 self.joint[m + i, m + j] = self.noise[i, j]
             for a in range(s):
-                self.joint[i, 2 * m + a] = self.reach[i, a] if self.uncertain[f] else 0
+                self.joint[i, 2 * m + a] = (
+                    self.lag_cross[i, a] if self.uncertain[f] else 0
+                )
                 self.joint[2 * m + a, i] = self.joint[i, 2 * m + a]
                 self.joint[m + i, 2 * m + a] = self.joint[2 * m + a, m + i] = 0
         for a in range(s):
@@ -295,7 +314,7 @@ cdef class Filters:
                     - dot(&self.gain[a, 0], &self.gain[b, 0], n)
                 )
         for a in range(s):
-            if self.lag_cov[f, a, a] > 1e-12 * self.total[a % m, a % m]:
+            if self.lag_cov[f, a, a] > KNOWN_LAG * self.total[a % m, a % m]:
                 uncertain = True
             else:
                 for b in range(s):
@@ -307,7 +326,7 @@ cdef class Filters:
         cdef Index a, b, j, m = self.m, s = self.size(f) - self.n_fixed
         cdef bint lost = False
         for a in range(s if self.uncertain[f] else 0):
-            lost |= self.lag_cov[f, a, a] > 1e10 * self.sigma[a % m, a % m]
+            lost |= self.lag_cov[f, a, a] > LOST_LAG * self.sigma[a % m, a % m]
         for a in range(s if lost else 0):
             j = a % m
             for b in range(s):

@@ -1,10 +1,19 @@
-"""How the regressions take in a row, forget, and keep their prior in scale."""
+"""How the regressions take in a row, forget, and keep their prior in scale.
+
+This is recursive least squares with exponential forgetting lambda, on past residuals
+as regressors (extended least squares)::
+
+    V <- lambda (V + w r r'),    r = [z, y]
+
+V is held as U'DU and changed by Givens rotations; see `_numerics/linalg.pxd`. The
+weight w is 1 unless lags were guessed. The prior enters as rows with one regressor.
+"""
 
 from libc.math cimport fabs, sqrt
 
 from sklarma._numerics.linalg cimport Index, givens_update
 
-from .columns cimport Column, mean_square, variation
+from .columns cimport LEAST_VARIANCE, Column, mean_square, variation
 from .filters cimport Filters
 
 # Prior precisions, for series and regressors scaled by their whole variation.
@@ -16,6 +25,10 @@ cdef double LEAST_SHARE = 1e-13
 cdef double LOOSE_ROWS = 4
 # The prior is reset once it is off by this factor, which no simple fraction ties.
 cdef double SLACK = 1.2840254166877414
+# Rounding error, relative to a series' mean square, is the least noise there can be.
+cdef double RESOLUTION = 1e-24
+# Residuals used as lags are dropped once they are twice the size of today's noise.
+cdef double STALE_SHOCKS = 4
 
 
 cdef inline bint near(double held, double target) noexcept nogil:
@@ -40,17 +53,17 @@ cdef class Learner(Filters):
     def __init__(self, state):
         Filters.__init__(self, state)
         self.lag_precision, self.persistence = state.lag_precision, state.persistence
-        self.peak = state.peak
+        self.max_ridge = state.max_ridge
         if not (
             state.lag_precision.shape == state.lags.shape
-            and state.peak.shape == state.ridge.shape
+            and state.max_ridge.shape == state.ridge.shape
         ):
             raise ValueError("The arrays of the state do not fit together.")
 
     cdef void learn(self, Index f, bint first) noexcept nogil:
         """Add the row to the regressions of the series present, and let them forget."""
         cdef Index a, g, i, j, m = self.m, d = self.size(f)
-        cdef double doubt
+        cdef double lag_variance
         for j in range(m):
             self.signs[j] = 0
         for a in range(min(self.n_present, self.n_groups)):
@@ -60,20 +73,20 @@ cdef class Learner(Filters):
             for j in range(m):
                 self.row[d + j] = self.x[j] if self.x[j] == self.x[j] else 0
             # A row whose lags are guesses is noisier, so it counts for less.
-            doubt = (self.total[g, g] - self.noise[g, g]) / self.sigma[g, g]
-            self._add(f, g, 1 / (1 + doubt))
+            lag_variance = self.total[g, g] - self.noise[g, g]
+            self._add(f, g, 1 / (1 + lag_variance / self.sigma[g, g]))
             for i in range(d):
                 self.factor[f, g, i, i] *= self.forgetting
                 self.ridge[f, g, i] *= self.forgetting
-                self.peak[f, g, i] *= self.forgetting
-        self._tally(f, self.forgetting)
+                self.max_ridge[f, g, i] *= self.forgetting
+        self._add_squares(f, self.forgetting)
         for a in range(self.n_present):
             j = self.present[a]
             # With a constant to learn, the first value tells nothing about the noise.
             if not self.centre or (self.column(j).weight and not first):
                 self.counts[f, j] = self.forgetting * (self.counts[f, j] + 1)
-            self.shocks[f, j] = self.forgetting * (
-                self.shocks[f, j] + self.errors[j] ** 2 / (1 + self.leverage[j])
+            self.shock_squares[f, j] = self.forgetting * (
+                self.shock_squares[f, j] + self.errors[j] ** 2 / (1 + self.leverage[j])
             )
 
     cdef void _add(self, Index f, Index g, double weight) noexcept nogil:
@@ -87,7 +100,7 @@ cdef class Learner(Filters):
             self.signs[j] = 1 if weight > 0 else -1
             j += self.n_groups
 
-    cdef void _tally(self, Index f, double keep) noexcept nogil:
+    cdef void _add_squares(self, Index f, double keep) noexcept nogil:
         """Add the noted errors to the sums of squares and products."""
         cdef Index i, j
         cdef double term, old
@@ -112,6 +125,7 @@ cdef class Learner(Filters):
         coefficients' covariance from winding up.
         """
         cdef Index f, j
+        cdef double noise
         for j in range(self.m):
             self.level[j] = mean_square(self.column(j))
             self.variance[j] = variation(self.column(j), self.centre)
@@ -121,7 +135,8 @@ cdef class Learner(Filters):
         for f in range(self.n_filters):
             self._adapt(f)
             for j in range(self.m if self.orders[f, 1] else 0):
-                if self.shocks[f, j] > 4 * (self.squares[f, j, j] + self.scale[f, j]):
+                noise = self.squares[f, j, j] + self.scale[f, j]
+                if self.shock_squares[f, j] > STALE_SHOCKS * noise:
                     self._drop_residuals(f)
 
     cdef void _drop_residuals(self, Index f) noexcept nogil:
@@ -138,8 +153,8 @@ cdef class Learner(Filters):
                 g = j % self.n_groups
                 self.errors[j] = sqrt(self.factor[f, g, i, i])
                 self.errors[j] *= self.factor[f, g, i, d + j]
-                self.signs[j], self.shocks[f, j] = 1, 0
-            self._tally(f, 1)
+                self.signs[j], self.shock_squares[f, j] = 1, 0
+            self._add_squares(f, 1)
             self.lags[f, i - self.n_fixed] = 0
             for g in range(self.n_groups):
                 for j in range(i):
@@ -155,11 +170,10 @@ cdef class Learner(Filters):
         for j in range(m):
             column = self.column(j)
             if self.known:
-                self.scale[f, j] = max(1.0, 1e-24 * self.level[j])
+                self.scale[f, j] = max(1.0, RESOLUTION * self.level[j])
             elif column.scaled and self.counts[f, j] > 0:
-                # Rounding error is the least noise there can be.
                 scale = self.squares[f, j, j] / self.counts[f, j]
-                scale = max(scale, 1e-24 * self.level[j], 1e-60)
+                scale = max(scale, RESOLUTION * self.level[j], LEAST_VARIANCE)
                 # A series that is stuck keeps the scale it had.
                 if column.moved or scale > self.scale[f, j]:
                     self.scale[f, j] = scale
@@ -167,20 +181,19 @@ cdef class Learner(Filters):
             level_share = min(level_share, scale / max(self.level[j], scale))
             noise_share = min(noise_share, scale / max(self.variance[j], scale))
         if self.centre:
-            self._hold(f, 0, CONSTANT_PRECISION * level_share)
+            self._set_prior(f, 0, CONSTANT_PRECISION * level_share)
         for i in range(self.k):
-            self._hold(
-                f, self.centre + i, REGRESSOR_PRECISION * noise_share * self.spread[i]
-            )
+            target = REGRESSOR_PRECISION * noise_share * self.x_variance[i]
+            self._set_prior(f, self.centre + i, target)
         for lag in range(self.orders[f, 0] + self.orders[f, 1]):
             for j in range(m):
                 i = lag * m + j
                 target = self.lag_precision[f, i] * self.scale[f, j]
                 i += self.n_fixed
                 if self.n_groups > 1 or not near(self.ridge[f, 0, i], target):
-                    self._hold(f, i, target)
+                    self._set_prior(f, i, target)
 
-    cdef void _hold(self, Index f, Index i, double target) noexcept nogil:
+    cdef void _set_prior(self, Index f, Index i, double target) noexcept nogil:
         """Bring regressor i's prior precision to `target`, by a row of its own."""
         cdef Index a, g, j
         cdef double held, goal, change
@@ -188,7 +201,7 @@ cdef class Learner(Filters):
         for a in range(min(self.n_present, self.n_groups)):
             g = self.present[a]
             held = self.ridge[f, g, i]
-            goal = max(target, LEAST_SHARE * self.peak[f, g, i])
+            goal = max(target, LEAST_SHARE * self.max_ridge[f, g, i])
             if near(held, goal):
                 continue
             if not changed:
@@ -203,6 +216,6 @@ cdef class Learner(Filters):
                 self.row[self.size(f) + i - self.n_fixed] = self.persistence
             self._add(f, g, change)
             self.ridge[f, g, i] = held + change
-            self.peak[f, g, i] = max(self.peak[f, g, i], held + change)
+            self.max_ridge[f, g, i] = max(self.max_ridge[f, g, i], held + change)
         if changed:
-            self._tally(f, 1)
+            self._add_squares(f, 1)

@@ -14,8 +14,8 @@ from sklarma._utils.progress import progress
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .ahead import Ahead
-from .kernel import Bank
+from .bank import FilterBank
+from .projection import Projector
 from .state import ORIGIN, UNIT, WEIGHT, BankState
 
 # Orders less probable than this are left out of a pooled forecast.
@@ -34,7 +34,7 @@ class Pass(NamedTuple):
     log_density: Array
     path: Array
     state: BankState
-    bank: Bank
+    bank: FilterBank
 
 
 class Projection(NamedTuple):
@@ -63,7 +63,7 @@ def run_bank(
         state = state.split()
     mean, std, log_density = np.empty(y.shape), np.empty(y.shape), np.empty(len(y))
     path = np.empty((len(y) if learn else 0, len(state.orders)))
-    bank, X, done = Bank(state), np.ascontiguousarray(X), 0
+    bank, X, done = FilterBank(state), np.ascontiguousarray(X), 0
     size = 1 + len(y) // (100 if verbose else 1)
     with progress(verbose, len(y), "row") as count:
         for start in range(0, len(y), size):
@@ -109,17 +109,17 @@ class BankPredictor:
         """Return the forecast for the next ``len(X)`` steps."""
         used, weights = self._used()
         origin, unit = self._units()
-        ahead, X = Ahead(self.state.copy()), np.ascontiguousarray(X)
+        projector, X = Projector(self.state.copy()), np.ascontiguousarray(X)
         means, variances, within = [], [], 0.0
         for f, weight in zip(used, weights, strict=True):
-            mean, scale, *_ = self._project(ahead, f, X, False)
+            mean, scale, *_ = self._project(projector, f, X, False)
             means.append(mean)
             variances.append(scale.diagonal(axis1=1, axis2=2).copy())
             within = within + weight * scale
         loc = np.array(means)
-        spread = loc - np.tensordot(weights, loc, 1)
+        deviations = loc - np.tensordot(weights, loc, 1)
         cov = within / (1 - 2 / self.df)
-        cov += np.einsum("f,fti,ftj->tij", weights, spread, spread)
+        cov += np.einsum("f,fti,ftj->tij", weights, deviations, deviations)
         return Mixture(
             origin + unit * loc,
             unit * np.sqrt(variances),
@@ -132,12 +132,12 @@ class BankPredictor:
         """Return paths whose every step has the law that `forecast` gives."""
         used, weights = self._used()
         origin, unit = self._units()
-        ahead, X = Ahead(self.state.copy()), np.ascontiguousarray(X)
+        projector, X = Projector(self.state.copy()), np.ascontiguousarray(X)
         chosen = rng.choice(used, n_paths, p=weights)
         paths = np.empty((n_paths, len(X), len(unit)))
         for f in np.unique(chosen):
             count = int(np.count_nonzero(chosen == f))
-            projection = self._project(ahead, f, X, True)
+            projection = self._project(projector, f, X, True)
             errors = _draw_errors(self.state, f, projection, count, rng)
             if np.isfinite(self.df):
                 errors *= np.sqrt(self.df / rng.chisquare(self.df, (count, 1, 1)))
@@ -152,24 +152,26 @@ class BankPredictor:
         series = self.state.series
         return series[:, ORIGIN], series[:, UNIT]
 
-    def _project(self, ahead: Ahead, f: int, X: Array, loadings: bool) -> Projection:
+    def _project(
+        self, projector: Projector, f: int, X: Array, loadings: bool
+    ) -> Projection:
         """Forecast by one filter, without growth that its rows have not shown."""
-        damping = self._damping(ahead, f, X[0]) if len(X) > 1 else 1.0
-        return Projection(*ahead.project(f, X, damping, loadings))
+        damping = self._damping(projector, f, X[0]) if len(X) > 1 else 1.0
+        return Projection(*projector.project(f, X, damping, loadings))
 
-    def _damping(self, ahead: Ahead, f: int, x: Array) -> float:
+    def _damping(self, projector: Projector, f: int, x: Array) -> float:
         """Return the factor that brings a root back to 1, if chance put it beyond."""
         series, (p, q) = self.state.series, self.state.orders[f]
         if not p:
             return 1.0
         m = len(series)
-        ar = ahead.describe(f)[0][:, -m * (p + q) :][:, : m * p]
+        ar = projector.describe(f)[0][:, -m * (p + q) :][:, : m * p]
         radius = spectral_radius(np.array(np.hsplit(ar, p)))
         if radius <= 1 or series[:, WEIGHT].max() * np.log(radius) >= _EVIDENT_GROWTH:
             return 1.0
         X = np.tile(x, (_PROBE_STEPS, 1))
         free, damped = (
-            Projection(*Ahead(self.state.copy()).project(f, X, damping, False))
+            Projection(*Projector(self.state.copy()).project(f, X, damping, False))
             for damping in (1.0, 1 / radius)
         )
         std = np.sqrt(free.scale.diagonal(axis1=1, axis2=2))
@@ -178,22 +180,30 @@ class BankPredictor:
 
 
 def _draw_errors(
-    state: BankState, f: int, ahead: Projection, count: int, rng: np.random.Generator
+    state: BankState,
+    f: int,
+    projection: Projection,
+    count: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Draw normal forecast errors: from noise, coefficients and guessed lags."""
-    steps, m, d = ahead.loadings.shape
-    size, split = ahead.theta.shape[1], m * state.orders[f, 0]
+    steps, m, d = projection.loadings.shape
+    size, split = projection.theta.shape[1], m * state.orders[f, 0]
     lags = np.zeros((count, size))
     if state.uncertain[f]:
         values, vectors = np.linalg.eigh(state.lag_cov[f, :size, :size])
         lags = rng.standard_normal(lags.shape) @ (vectors * values.clip(0) ** 0.5).T
-    mistakes = ahead.root @ rng.standard_normal((count, m, d))
+    coef_errors = projection.root @ rng.standard_normal((count, m, d))
     errors = np.empty((count, steps, m))
-    for t in range(ahead.n_free):
-        noise = rng.standard_normal((count, m)) @ ahead.root.T
-        error = lags @ ahead.theta.T + noise + (mistakes * ahead.loadings[t]).sum(-1)
+    for t in range(projection.n_free):
+        noise = rng.standard_normal((count, m)) @ projection.root.T
+        error = (
+            lags @ projection.theta.T
+            + noise
+            + (coef_errors * projection.loadings[t]).sum(-1)
+        )
         errors[:, t] = error
         lags[:, :split] = np.hstack([error, lags[:, :split]])[:, :split]
         lags[:, split:] = np.hstack([noise, lags[:, split:]])[:, : size - split]
-    errors[:, ahead.n_free :] = errors[:, ahead.n_free - 1, None]
+    errors[:, projection.n_free :] = errors[:, projection.n_free - 1, None]
     return errors

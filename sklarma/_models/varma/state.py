@@ -20,6 +20,8 @@ LAG_PENALTY = 1.0
 LAG_PRECISION = 2.0
 # Prior mean of the coefficient of each series' own last value.
 PERSISTENCE = 0.8
+# Until the prior can be scaled, the constant must be nearly free.
+_FIRST_CONSTANT_PRECISION = 0.01
 
 
 @stored_as("varma.State")
@@ -45,19 +47,19 @@ class BankState(NamedTuple):
         What each row keeps of the regressions and of the orders' evidence.
     correlation : ndarray
         The noise's correlation matrix if its covariance is known, else empty.
-    clock : ndarray
+    n_rows : ndarray
         The number of rows taken in, and of those learned from.
     columns : ndarray of shape (m + k, 9)
         Origin, unit and running moments of each series and regressor.
-    spread : ndarray of shape (k,)
+    x_variance : ndarray of shape (k,)
         The variance that each regressor's prior is measured in.
-    counts, shocks : ndarray of shape (filters, m)
+    counts, shock_squares : ndarray of shape (filters, m)
         Discounted counts of residuals, and sums of the squares of those used as lags.
     evidence : ndarray
         Discounted sums of log predictive densities, less the largest.
     factor : ndarray of shape (filters, groups, d, d + m)
         The factorised regressions. All series share one until a value is missing.
-    ridge, peak : ndarray of shape (filters, groups, d)
+    ridge, max_ridge : ndarray of shape (filters, groups, d)
         The prior precision that is inside ``factor``, and its discounted maximum.
     scale : ndarray of shape (filters, m)
         The noise variance that the prior is measured in.
@@ -77,15 +79,15 @@ class BankState(NamedTuple):
     weighted: bool
     forgetting: float
     correlation: Array
-    clock: Array
+    n_rows: Array
     columns: Array
-    spread: Array
+    x_variance: Array
     counts: Array
-    shocks: Array
+    shock_squares: Array
     evidence: Array
     factor: Array
     ridge: Array
-    peak: Array
+    max_ridge: Array
     scale: Array
     cross: Array
     squares: Array
@@ -100,7 +102,7 @@ class BankState(NamedTuple):
 
     def copy(self) -> BankState:
         """Return a state that the kernel may change."""
-        settings = self._fields.index("clock")
+        settings = self._fields.index("n_rows")
         parts: list[Any] = list(self)
         parts[settings:] = [array.copy() for array in parts[settings:]]
         return BankState(*parts)
@@ -111,7 +113,7 @@ class BankState(NamedTuple):
         return self._replace(
             factor=np.repeat(self.factor, repeats, axis=1),
             ridge=np.repeat(self.ridge, repeats, axis=1),
-            peak=np.repeat(self.peak, repeats, axis=1),
+            max_ridge=np.repeat(self.max_ridge, repeats, axis=1),
         )
 
 
@@ -145,8 +147,7 @@ def initial_state(
         columns[:m, UNIT], columns[:m, SCALED] = unit, 1.0
         correlation = np.ascontiguousarray(noise_cov / unit / unit[:, None])
     factor, ridge = _prior_factor(orders, m, centre + k, d)
-    # Until the prior can be scaled, the constant must be free.
-    ridge[:, :, :centre] = factor[:, :, :centre, 0] = 0.01
+    ridge[:, :, :centre] = factor[:, :, :centre, 0] = _FIRST_CONSTANT_PRECISION
     return BankState(
         orders=orders,
         log_prior=-LAG_PENALTY * m * (orders.sum(axis=1) - (orders[:, 0] > 0)),
@@ -157,15 +158,15 @@ def initial_state(
         weighted=weighted,
         forgetting=forgetting,
         correlation=correlation,
-        clock=np.zeros(2, dtype=np.longlong),
+        n_rows=np.zeros(2, dtype=np.longlong),
         columns=columns,
-        spread=np.ones(k),
+        x_variance=np.ones(k),
         counts=np.zeros((n, m)),
-        shocks=np.zeros((n, m)),
+        shock_squares=np.zeros((n, m)),
         evidence=np.zeros(n),
         factor=factor,
         ridge=ridge,
-        peak=ridge.copy(),
+        max_ridge=ridge.copy(),
         scale=np.ones((n, m)),
         cross=np.zeros((n, m, m)),
         squares=np.zeros((n, m, m)),

@@ -189,8 +189,8 @@ def test_fitted_attributes(name, case):
     pd.testing.assert_index_equal(model.resid_.index, case.y.index)
     assert_allclose(model.resid_, case.y - model.fittedvalues_)
     assert model.resid_[24:].notna().all()
-    spread = model.resid_[24:].std()
-    assert model.llf_ / 120 == pytest.approx(-1.42 - np.log(spread), abs=0.3)
+    std = model.resid_[24:].std()
+    assert model.llf_ / 120 == pytest.approx(-1.42 - np.log(std), abs=0.3)
     assert -2 * model.llf_ < model.aic_ < model.bic_
     assert model.converged_ is True
     assert list(model.feature_names_in_) == ["price", "heat"]

@@ -7,9 +7,9 @@ from scipy import integrate as quadrature
 from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from sklarma._models.armmax.evidence_kernel import integrate, regress
-from sklarma._models.armmax.mixture import Model, advance, new_state
-from sklarma._models.armmax.mixture_kernel import Bank
+from sklarma._models.armmax.mixture import MixtureModel, advance, new_state
+from sklarma._models.armmax.quasi_bayes import QuasiBayes
+from sklarma._models.armmax.regression import integrate, regress
 from sklarma.datasets import make_armmax
 
 from . import twins
@@ -42,8 +42,9 @@ def assert_same_moments(factor, rows, tol):
 
 @each_ma
 def test_peterkas_filter_is_the_banded_cholesky_factor(ma):
-    n, model = 200, Model(np.array([ma], dtype=float), 0, False)
-    bands = Bank(model, new_state(model, 0)).project(np.empty((n, 0)), np.inf)[2][:, 0]
+    n, model = 200, MixtureModel(np.array([ma], dtype=float), 0, False)
+    recursion = QuasiBayes(model, new_state(model, 0))
+    bands = recursion.project(np.empty((n, 0)), np.inf)[2][:, 0]
     root = np.diag(np.sqrt(bands[:, 0]))
     for lag in range(1, len(ma) + 1):
         root += np.diag((bands[:, lag] * np.sqrt(bands[:, 0]))[:-lag], -lag)
@@ -73,7 +74,7 @@ def test_regress_is_generalised_least_squares(ma):
 def test_one_component_is_the_batch_conjugate_regression(ma):
     rng = np.random.default_rng(1)
     y, inputs = make_armmax(150, random_state=1), rng.standard_normal((150, 2))
-    model = Model(np.array([ma], dtype=float), 2, False)
+    model = MixtureModel(np.array([ma], dtype=float), 2, False)
     state = learn(model, y, inputs)[0]
     white = twins.whiten(ma, twins.arx_rows(y, inputs, 2))[0]
     assert_same_moments(state.data, white, 1e-8)
@@ -96,7 +97,7 @@ def test_each_step_is_the_quasi_bayes_update(forgetting):
     candidates = np.array([[-0.8, 0.6], [1.0, 0.0], [0.2, 1.3]])
     y = make_armmax(60, random_state=2)
     inputs = np.random.default_rng(2).standard_normal((60, 1))
-    model = Model(candidates, 2, False, forgetting)
+    model = MixtureModel(candidates, 2, False, forgetting)
     parts = [twins.whiten(ma, twins.arx_rows(y, inputs, 2)) for ma in candidates]
     rows, factors = (np.stack(part, axis=1) for part in zip(*parts, strict=True))
     state = learn(model, y[:4], inputs[:4])[0]
@@ -124,7 +125,7 @@ def test_each_step_is_the_quasi_bayes_update(forgetting):
 def test_gaps_are_filtered_as_by_a_kalman_filter(ma):
     y = make_armmax(460, ar=[0.9, -0.4], ma=ma, random_state=3)
     y[[405, 410, 411, 413, *range(420, 435)]] = np.nan
-    model, none = Model(np.array([ma]), 2, False), np.empty((460, 0))
+    model, none = MixtureModel(np.array([ma]), 2, False), np.empty((460, 0))
     state = learn(model, y[:400], none[:400])[0]
     mean = advance(model, state, y[400:], none[400:], learn=False)[1][0]
     # Given its first p values, the series is a free response plus noise from rest.
@@ -142,7 +143,8 @@ def test_gaps_are_filtered_as_by_a_kalman_filter(ma):
 def test_the_likelihood_of_ma_noise_with_gaps_is_that_of_statsmodels():
     y = make_armmax(120, ar=[], random_state=4)
     y[[7, 8, 30, 32, 33, 34, 90]] = np.nan
-    state = learn(Model(np.array([[-0.8, 0.6]]), 0, False), y, np.empty((120, 0)))[0]
+    model = MixtureModel(np.array([[-0.8, 0.6]]), 0, False)
+    state = learn(model, y, np.empty((120, 0)))[0]
     ours = state.totals.log_jacobian - (113 * np.log(2 * np.pi) + state.data[0, 0]) / 2
     assert ours == pytest.approx(SARIMAX(y, order=(0, 0, 2)).loglike([-0.8, 0.6, 1]))
 
@@ -174,7 +176,7 @@ def test_the_evidence_is_the_integral_of_the_likelihood():
 )
 def test_any_shape_in_any_chunks_gives_one_finite_state(k, p, q, width, missing, cuts):
     rng = np.random.default_rng([k, p, q, width])
-    model = Model(rng.normal(0, 1.5, (k, q)), p, width == 2, 0.95)
+    model = MixtureModel(rng.normal(0, 1.5, (k, q)), p, width == 2, 0.95)
     y = np.where(rng.random(50) < missing, np.nan, rng.standard_normal(50))
     inputs = np.c_[np.ones(50), rng.standard_normal(50)][:, :width].copy()
     whole, state = learn(model, y, inputs)[0], None
@@ -186,15 +188,15 @@ def test_any_shape_in_any_chunks_gives_one_finite_state(k, p, q, width, missing,
 
 
 def test_kernels_refuse_arrays_of_the_wrong_shape():
-    model = Model(np.zeros((2, 1)), 1, True)
+    model = MixtureModel(np.zeros((2, 1)), 1, True)
     state = new_state(model, 1)
     for name in state._fields:
         with pytest.raises(ValueError, match="shapes"):
-            Bank(model, state._replace(**{name: getattr(state, name)[1:]}))
+            QuasiBayes(model, state._replace(**{name: getattr(state, name)[1:]}))
     with pytest.raises(ValueError, match="inputs"):
-        Bank(model, state).run(np.zeros(3), np.ones((2, 1)), True)
+        QuasiBayes(model, state).run(np.zeros(3), np.ones((2, 1)), True)
     with pytest.raises(ValueError, match="inputs"):
-        Bank(model, state).project(np.ones((2, 2)), 1.0)
+        QuasiBayes(model, state).project(np.ones((2, 2)), 1.0)
     with pytest.raises(ValueError, match="rows"):
         regress(np.zeros(1), np.empty((3, 0)))
     with pytest.raises(ValueError, match="factor"):

@@ -41,8 +41,8 @@ def test_autoregressions_equal_statsmodels_var():
     assert model.order_ == (VAR(y, X).select_order(3).bic, 0)
     assert_allclose(model.ar_coef_, theirs.coefs, rtol=1e-6)
     assert_allclose(model.sigma2_, theirs.sigma_u_mle)
-    ahead = theirs.forecast(y.to_numpy(), 4, X.to_numpy()[:4])
-    assert_allclose(model.forecast(4, X[:4]), ahead)
+    expected = theirs.forecast(y.to_numpy(), 4, X.to_numpy()[:4])
+    assert_allclose(model.forecast(4, X[:4]), expected)
     assert list(model.forecast(4, X[:4]).columns) == list(y.columns)
     std = pd.Series(model._result.params.std, model.params_.index)
     labels = ["intercept.realcons", "beta.x.realcons", "L1.realgdp.realcons"]

@@ -8,12 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sklarma._models.varma.kernel import Bank
+from sklarma._models.varma.bank import FilterBank
 from sklarma._models.varma.predictor import run_bank
 from sklarma._models.varma.state import ORIGIN, UNIT, initial_state
 from sklarma.datasets import make_varma
 
-from . import twin
+from . import twins
 from .models import COV, V21
 
 
@@ -53,7 +53,7 @@ def conjugate(Z, Y, weights, ridge, p):
 
 def first_residual_row(states, f):
     """Return the row from which a filter has kept its residuals as regressors."""
-    return max(t for t, state in enumerate(states) if not state.shocks[f].any())
+    return max(t for t, state in enumerate(states) if not state.shock_squares[f].any())
 
 
 @pytest.mark.parametrize("forgetting", [1.0, 0.95])
@@ -69,7 +69,7 @@ def test_each_filter_equals_the_batch_conjugate_regression(forgetting):
         theta, precision, sums = conjugate(
             Z, rows[:, :2], weights, last.ridge[f, 0, :d], p
         )
-        found, sigma, _ = Bank(last).describe(f)
+        found, sigma, _ = FilterBank(last).describe(f)
         factor = last.factor[f, 0, :d, :d]
         upper = np.triu(factor, 1) + np.eye(d)
         assert_allclose(found, theta, atol=1e-10)
@@ -88,19 +88,19 @@ def test_a_series_with_gaps_is_regressed_on_its_own_rows():
     for j in range(2):
         weights = np.zeros(len(y))
         for t in np.flatnonzero(~np.isnan(y[:, j]))[1:]:
-            theta, sigma, _ = Bank(states[t]).describe(f)
-            doubt = theta[j, 2:] @ states[t].lag_cov[f, :4, :4] @ theta[j, 2:]
-            weights[t] = sigma[j, j] / (sigma[j, j] + doubt)
+            theta, sigma, _ = FilterBank(states[t]).describe(f)
+            lag_variance = theta[j, 2:] @ states[t].lag_cov[f, :4, :4] @ theta[j, 2:]
+            weights[t] = sigma[j, j] / (sigma[j, j] + lag_variance)
         assert weights[[22, 52]].max() < 0.95
         targets = np.nan_to_num(rows[:, :2])
         theta = conjugate(Z, targets, weights, last.ridge[f, j, :6], 1)[0]
-        assert_allclose(Bank(last).describe(f)[0][j], theta[j], atol=1e-10)
+        assert_allclose(FilterBank(last).describe(f)[0][j], theta[j], atol=1e-10)
 
 
 def test_predictions_are_multivariate_t():
     y, X = sample()
     states, rows = row_by_row(y, X, weighted=False)
-    state, bank = states[-2], Bank(states[-2])
+    state, bank = states[-2], FilterBank(states[-2])
     f, unit = bank.best, state.series[:, UNIT]
     theta, sigma, _ = bank.describe(f)
     z = regressors(states, rows, f)[-1]
@@ -125,7 +125,7 @@ def test_predictions_are_multivariate_t():
 def test_the_bank_equals_its_twin(settings, growth):
     y, X = sample(50)
     y[:, 0] += 30 * growth ** np.arange(1, 51)
-    models, path, mean, log_density = twin.run(y, X, 2, 1, **settings)
+    models, path, mean, log_density = twins.run(y, X, 2, 1, **settings)
     found = run_bank(initial_state(2, 1, 2, 1, **settings), y, X, learn=True)
     assert_allclose(found.path, path, atol=1e-5)
     # The first two rows set the origin and the units.
@@ -138,7 +138,7 @@ def test_the_bank_equals_its_twin(settings, growth):
 def test_residuals_from_before_a_strong_regressor_was_learned_are_dropped():
     y, X = sample(60)
     y += 300 * X
-    models, path, *_ = twin.run(y, X, 1, 1)
+    models, path, *_ = twins.run(y, X, 1, 1)
     found = run_bank(initial_state(2, 1, 1, 1), y, X, learn=True)
     assert models[1].drops > 0
     assert_allclose(found.path, path, atol=1e-5)
@@ -151,14 +151,14 @@ def test_residuals_from_before_a_strong_regressor_was_learned_are_dropped():
         "log_prior",
         "least_rows",
         "lag_precision",
-        "clock",
+        "n_rows",
         "columns",
         "counts",
-        "shocks",
+        "shock_squares",
         "evidence",
         "factor",
         "ridge",
-        "peak",
+        "max_ridge",
         "scale",
         "cross",
         "squares",
@@ -170,7 +170,7 @@ def test_residuals_from_before_a_strong_regressor_was_learned_are_dropped():
 def test_arrays_of_the_wrong_size_are_refused(field):
     state = initial_state(2, 1, 1, 1)
     with pytest.raises(ValueError, match="do not fit"):
-        Bank(state._replace(**{field: getattr(state, field)[:-1]}))
+        FilterBank(state._replace(**{field: getattr(state, field)[:-1]}))
 
 
 def test_rows_of_the_wrong_size_are_refused():
@@ -178,7 +178,7 @@ def test_rows_of_the_wrong_size_are_refused():
     with pytest.raises(ValueError, match="do not fit"):
         run_bank(state, y, X[:4], learn=True)
     with pytest.raises(ValueError, match="no filter"):
-        Bank(state).describe(4)
+        FilterBank(state).describe(4)
 
 
 @pytest.mark.usefixtures("ctrl_c")
@@ -186,12 +186,12 @@ def test_ctrl_c_stops_the_loop_over_rows():
     y = np.random.default_rng(0).normal(size=(20_000, 4))
     state = initial_state(4, 0, 6, 6)
     out = np.empty(y.shape), np.empty(y.shape), np.empty(len(y))
-    bank, path = Bank(state), np.empty((len(y), len(state.orders)))
+    bank, path = FilterBank(state), np.empty((len(y), len(state.orders)))
     finished = threading.Event()
 
     def interrupt_once_running():
         while not finished.wait(0.001):
-            if state.clock[0]:
+            if state.n_rows[0]:
                 return _thread.interrupt_main()
 
     threading.Thread(target=interrupt_once_running).start()
@@ -200,4 +200,4 @@ def test_ctrl_c_stops_the_loop_over_rows():
             bank.run(y, y[:, :0], True, *out, path)
     finally:
         finished.set()
-    assert 0 < state.clock[0] < len(y)
+    assert 0 < state.n_rows[0] < len(y)

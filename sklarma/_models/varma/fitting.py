@@ -53,7 +53,7 @@ def learn(state: BankState, data: Data, verbose: bool = False) -> Fit:
         n_obs=round(max(state.series[:, WEIGHT].tolist())),
         orders=OrderTable(state.orders, rows.bank.probabilities),
         notes={"Forgetting": state.forgetting},
-        extra={"path": rows.path, "end": int(state.clock[0])},
+        extra={"path": rows.path, "end": int(state.n_rows[0])},
     )
 
 
@@ -116,11 +116,11 @@ def _coefficients(
     change[: int(state.centre)] -= shift / scale
     values = unit[:m, None] * (theta @ change.T)
     values[:, : int(state.centre)] += origin[:m, None]
-    spread = np.zeros((state.factor.shape[1], d))
+    std = np.zeros((state.factor.shape[1], d))
     for g, factor in enumerate(state.factor[f, :, :d, :d] if d else ()):
         rotated = solve_triangular(factor, change.T, "T", unit_diagonal=True)
-        spread[g] = np.hypot.reduce(rotated / np.sqrt(factor.diagonal())[:, None])
-    return values, (unit[:m] * np.sqrt(sigma.diagonal()))[:, None] * np.abs(spread)
+        std[g] = np.hypot.reduce(rotated / np.sqrt(factor.diagonal())[:, None])
+    return values, (unit[:m] * np.sqrt(sigma.diagonal()))[:, None] * np.abs(std)
 
 
 def _noise(state: BankState, f: int, sigma: Array) -> tuple[Array, Array]:

@@ -18,16 +18,23 @@ from .varma_model import Varma
 _MAX_STEPS = 60
 # The variance of rounding in standardised series.
 ROUNDING = 1e-24
+# Shares of a diagonal that outweigh its rounding: of an information matrix, and of a
+# covariance. Singular values below the share _RANK_TOL are rounding too.
+RIDGE, _JITTER, _RANK_TOL = 1e-13, 1e-11, 1e-12
+# The MA roots of a start lie within this, so that its errors forget their first values.
+_START_RADIUS = 0.95
+# Marquardt's first damping, and a gain in log-likelihood too small to change a rank.
+_FIRST_DAMPING, _LEAST_GAIN = 1e-3, 1e-3
 
 
 def covariance(errors: Array) -> Array:
     """Return the mean square of rows, positive definite even if they are not."""
     cov = errors.T @ errors / len(errors)
-    return cov + np.diag(1e-11 * cov.diagonal() + ROUNDING)
+    return cov + np.diag(_JITTER * cov.diagonal() + ROUNDING)
 
 
 def _minimum_norm(design: Array, target: Array) -> Array:
-    return np.linalg.lstsq(design, target, rcond=1e-12)[0]
+    return np.linalg.lstsq(design, target, rcond=_RANK_TOL)[0]
 
 
 def _invert_ma(ma: Array, values: Array) -> Array:
@@ -91,9 +98,10 @@ class LeastSquares:
         coef, errors = self._regress(p, q)
         theta = coef.T
         model, m = Varma(p, q, theta, covariance(errors[self.burn :])), len(theta)
-        if (radius := spectral_radius(-model.ma)) > 0.95:
+        if (radius := spectral_radius(-model.ma)) > _START_RADIUS:
+            shrink = (_START_RADIUS / radius) ** np.arange(1, q + 1)
             theta = theta.copy()
-            theta[:, -m * q :] *= np.repeat((0.95 / radius) ** np.arange(1, q + 1), m)
+            theta[:, -m * q :] *= np.repeat(shrink, m)
         return replace(model, theta=theta)
 
     def damped(self, model: Varma, radius: float) -> Varma:
@@ -129,13 +137,13 @@ class LeastSquares:
 
     def descend(self, model: Varma) -> Varma:
         """Lower the determinant of the errors by Levenberg-Marquardt steps."""
-        design, damping = self.design(model.p), 1e-3
+        design, damping = self.design(model.p), _FIRST_DAMPING
         errors = self._errors(model, design)
         model, moved = replace(model, cov=covariance(errors)), True
         for _ in range(_MAX_STEPS):
             if moved:
                 information, score = self._normal_equations(model, design, errors)
-            ridge = damping * len(errors) + 1e-13 * information.diagonal()
+            ridge = damping * len(errors) + RIDGE * information.diagonal()
             step = np.linalg.solve(information + np.diag(ridge), score)
             trial = replace(model, theta=model.theta + step.reshape(len(model.cov), -1))
             gain = -1.0
@@ -146,7 +154,7 @@ class LeastSquares:
             moved, damping = gain > 0, damping * (0.2 if gain > 0 else 5)
             if moved:
                 model, errors = trial, found
-            if step @ score < 1e-3:
+            if step @ score < _LEAST_GAIN:
                 break
         return model
 

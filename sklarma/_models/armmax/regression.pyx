@@ -1,4 +1,13 @@
-"""The regression of one ARMAX model with a known MA part, and its evidence."""
+"""The regression of one ARMAX model with a known MA part, and its evidence.
+
+The noise has the covariance sigma2 L D L', so Peterka's filter turns the rows into
+those of a plain regression. With their moments V, a ridge R as the coefficients'
+prior, the least penalised sum of squares S, and nu degrees of freedom::
+
+    2 log evidence = log |R| - log |V + R| - nu log(pi S) + 2 lgamma(nu / 2)
+
+`Evidence` subtracts the Jacobian of the whitening, ``sum(log D)``, from this.
+"""
 
 import numpy as np
 
@@ -9,6 +18,12 @@ from sklarma._numerics.linalg cimport back_substitute, flush
 
 from .peterka cimport add_ridge, add_row, start_band, step_band
 
+# Two units in the last place, of an entry or of a small one if it tends to zero.
+cdef double ROUNDING = 4e-16
+cdef double SMALL = 1e-3
+# About this many multiplications pass between checks for Ctrl-C.
+cdef Py_ssize_t WORK = 50_000_000
+
 
 cdef inline bint has_settled(
     const double* band, double* before, Py_ssize_t count
@@ -17,7 +32,7 @@ cdef inline bint has_settled(
     cdef Py_ssize_t i
     cdef bint same = True
     for i in range(count):
-        same &= fabs(band[i] - before[i]) <= 4e-16 * max(fabs(band[i]), 1e-3)
+        same &= fabs(band[i] - before[i]) <= ROUNDING * max(fabs(band[i]), SMALL)
         before[i] = band[i]
     return same
 
@@ -32,12 +47,12 @@ def regress(const double[::1] ma, const double[:, ::1] rows):
     cdef double[:, ::1] band = np.empty((q + 1, q + 1))
     cdef double[:, ::1] before = np.zeros((q + 1, q + 1))
     # The part of the next rows that past noise explains; the last stays zero.
-    cdef double[:, ::1] ahead = np.zeros((q + 1, size))
+    cdef double[:, ::1] explained = np.zeros((q + 1, size))
     cdef double[::1] row = np.empty(max(size, q + 1))
     cdef const double* coef = &ma[0] if q else NULL
     cdef double log_det = 0, log_d = 0, weight = 1
     cdef bint settled = False
-    cdef Py_ssize_t block = 1 + 50_000_000 // ((size + q) * (size + q))
+    cdef Py_ssize_t block = 1 + WORK // ((size + q) * (size + q))
     with nogil:
         start_band(&band[0, 0], coef, q, &row[0])
         for t in range(rows.shape[0]):
@@ -47,10 +62,10 @@ def regress(const double[::1] ma, const double[:, ::1] rows):
             if not settled:
                 weight, log_d = 1 / band[0, 0], log(band[0, 0])
             for j in range(size):
-                row[j] = flush(rows[t, j] - ahead[0, j])
+                row[j] = flush(rows[t, j] - explained[0, j])
             for i in range(q):
                 for j in range(size):
-                    ahead[i, j] = ahead[i + 1, j] + band[0, i + 1] * row[j]
+                    explained[i, j] = explained[i + 1, j] + band[0, i + 1] * row[j]
             add_row(&factor[0, 0], size, &row[0], weight)
             log_det += log_d
             if not settled:

@@ -1,4 +1,14 @@
-"""Forecasts of each filter, several steps ahead."""
+"""Forecasts of each filter, several steps ahead.
+
+The filter of `filters` runs over rows of which nothing is seen. That gives the mean
+mu[h], and the covariance P[h] from noise and guessed lags. The error of the
+coefficients, whitened by their posterior, adds J[h] J[h]' by the delta method::
+
+    J[h] = L (x) w[h]' + sum A[i] J[h - i]
+
+A[i] are the AR matrices, L is the Cholesky factor of the noise covariance, (x) is the
+Kronecker product, and w[h] are the regressors of step h, whitened.
+"""
 
 import numpy as np
 
@@ -8,7 +18,7 @@ from libc.math cimport NAN, fabs, sqrt
 from sklarma._numerics.linalg cimport Index, cholesky, dot
 
 from .columns cimport mean_square, standardise
-from .filters cimport Filters
+from .filters cimport LEAST_PIVOT, Filters
 
 # An explosive forecast is held once it is this many times the size of the data.
 cdef double GROWTH = 1e40
@@ -16,7 +26,7 @@ cdef double GROWTH = 1e40
 cdef Index WORK = 50_000_000
 
 
-cdef class Ahead(Filters):
+cdef class Projector(Filters):
     """A view of a `BankState`, whose lags `project` moves on in place."""
 
     def project(
@@ -29,7 +39,7 @@ cdef class Ahead(Filters):
         """
         if not 0 <= f < self.n_filters or X.shape[1] != self.k:
             raise ValueError("The filter or the regressors do not fit the state.")
-        cdef Index steps = X.shape[0], m = self.m, d = self.size(f), t = 0, stop, j
+        cdef Index steps = X.shape[0], m = self.m, d = self.size(f), t = 0, stop, j, row
         cdef Index p = self.orders[f, 0], block = 1 + WORK // (m * self.stride) ** 2
         mean_out, cov_out = np.empty((steps, m)), np.empty((steps, m, m))
         loadings_out = np.zeros((steps if keep_loadings else 1, m, d + 1))
@@ -45,15 +55,16 @@ cdef class Ahead(Filters):
         self.covariance(f)
         self.solve(f)
         lower = np.array(self.sigma)
-        cholesky(&lower[0, 0], m, m, 1e-14)
+        cholesky(&lower[0, 0], m, m, LEAST_PIVOT)
         self.n_present = 0
         while fine and t < steps:
             stop = min(steps, t + block)
             with nogil:
                 while fine and t < stop:
-                    self._look(f, X, t, loadings[t * keep_loadings])
+                    row = t * keep_loadings
+                    self._predict(f, X, t, loadings[row])
                     self._damp(f, t, damping, first, mean[0])
-                    self._slope(f, t, lower, loadings[t * keep_loadings], slopes)
+                    self._differentiate(f, t, lower, loadings[row], slopes)
                     self._write(slopes[t % (p + 1)], mean[t], cov[t])
                     for j in range(m if t else 0):
                         fine &= fabs(mean[t, j]) + sqrt(cov[t, j, j]) < ceiling
@@ -66,7 +77,7 @@ cdef class Ahead(Filters):
         self.damping = 1
         return mean_out, cov_out, loadings_out[:, :, :d], theta, np.tril(lower), t
 
-    cdef void _look(
+    cdef void _predict(
         self, Index f, const double[:, ::1] X, Index t, double[:, ::1] loadings
     ) noexcept nogil:
         """Predict a row of which nothing is seen, and whiten its regressors."""
@@ -77,7 +88,7 @@ cdef class Ahead(Filters):
             self.x[self.m + j] = standardise(
                 self.column(self.m + j), X[t, j], self.centre
             )
-        self.regress(f)
+        self.predict(f)
         for j in range(self.m):
             g = j % self.n_groups
             for i in range(d):
@@ -86,9 +97,9 @@ cdef class Ahead(Filters):
                 for a in range(i + 1, d):
                     loadings[j, a] -= loadings[j, i] * self.factor[f, g, i, a]
                 loadings[j, i] /= sqrt(self.factor[f, g, i, i])
-            # The coefficients' error persists, so `_slope` carries it instead.
+            # The coefficients' error persists, so `_differentiate` carries it instead.
             self.leverage[j] = 0
-        self.widen(f)
+        self.error_covariance(f)
 
     cdef void _damp(
         self,
@@ -113,7 +124,7 @@ cdef class Ahead(Filters):
             for i in range(d):
                 self.predicted[j] += self.theta[j, i] * (self.z[i] - first_z[i])
 
-    cdef void _slope(
+    cdef void _differentiate(
         self,
         Index f,
         Index t,

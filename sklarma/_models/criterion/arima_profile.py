@@ -23,13 +23,20 @@ from sklarma._utils.types import Array
 Orders = tuple[int, ...]
 
 _SIGNS = (1, -1, 1, -1)
-_EDGE = 1 - 1e-6
-_STEP = 1e-6
+# Partial autocorrelations stay within _EDGE, where the stationary variance is finite.
+# They start within _START_EDGE, and roots within _START_RADIUS, where tanh has a slope.
+_EDGE, _START_EDGE, _START_RADIUS = 1 - 1e-6, 0.999, 0.98
+# Of finite differences: far above the filter's rounding, far below a standard error.
+STEP = 1e-6
+# The optimiser needs finite errors: these dwarf those of a standardised series.
+_FAILED = 1e6
+# A descent ends once a step gains this little in log-likelihood, or after so many.
+_LEAST_GAIN, _MAX_STEPS = 1e-5, 100
 # Rounding in a standardised series.
 MIN_VARIANCE = 1e-28
 
 
-class Point(NamedTuple):
+class ArimaEstimate(NamedTuple):
     """ARMA coefficients, side by side, with the regression that is best for them."""
 
     coefficients: Array
@@ -53,7 +60,7 @@ def _constrain(free: Array, orders: Orders) -> Array:
 def _unconstrain(coefficients: Array, orders: Orders) -> Array:
     blocks = zip(_SIGNS, split(coefficients, orders), strict=True)
     pacf = np.nan_to_num(np.concatenate([ar_to_pacf(sign * b) for sign, b in blocks]))
-    return np.arctanh(np.clip(pacf, -0.999, 0.999))
+    return np.arctanh(np.clip(pacf, -_START_EDGE, _START_EDGE))
 
 
 @dataclass(frozen=True)
@@ -107,17 +114,19 @@ class Profile:
         white, size = self._whiten(models, orders, self._columns)
         return white[0], white[1:], float(size[0])
 
-    def _solve(self, coefficients: Array, orders: Orders) -> tuple[Point, Array, Array]:
+    def _solve(
+        self, coefficients: Array, orders: Orders
+    ) -> tuple[ArimaEstimate, Array, Array]:
         y, X, size = self.white(coefficients, orders)
         if not np.isfinite(size + y.sum() + X.sum()):
-            return Point(coefficients, np.zeros(len(X)), np.nan, -np.inf), y, X
+            return ArimaEstimate(coefficients, np.zeros(len(X)), np.nan, -np.inf), y, X
         beta = least_squares(X.T, y)
         errors = y - beta @ X
         sigma2 = max(float(errors @ errors) / len(y), MIN_VARIANCE)
         llf = -0.5 * len(y) * (LOG_2PI + 1 + np.log(sigma2 * size**2))
-        return Point(coefficients, beta, sigma2, float(llf)), errors * size, X
+        return ArimaEstimate(coefficients, beta, sigma2, float(llf)), errors * size, X
 
-    def at(self, coefficients: Array, orders: Orders) -> Point:
+    def at(self, coefficients: Array, orders: Orders) -> ArimaEstimate:
         """Solve for the regression and the variance."""
         return self._solve(coefficients, orders)[0]
 
@@ -126,14 +135,14 @@ class Profile:
         values = np.repeat((self.y - beta @ self.X)[None], len(models), axis=0)
         white, size = self._whiten(models, orders, values)
         errors = white * size[:, None]
-        return np.nan_to_num((errors[1:] - errors[0]) / _STEP, posinf=0, neginf=0)
+        return np.nan_to_num((errors[1:] - errors[0]) / STEP, posinf=0, neginf=0)
 
-    def descend(self, start: Array, orders: Orders) -> Point:
+    def descend(self, start: Array, orders: Orders) -> ArimaEstimate:
         """Take Levenberg-Marquardt steps, within stationary, invertible models."""
-        steps = _STEP * np.eye(len(start) + 1, len(start), -1)
-        latest: dict[bytes, tuple[Point, Array, Array]] = {}
+        steps = STEP * np.eye(len(start) + 1, len(start), -1)
+        latest: dict[bytes, tuple[ArimaEstimate, Array, Array]] = {}
 
-        def solve(free: Array) -> tuple[Point, Array, Array]:
+        def solve(free: Array) -> tuple[ArimaEstimate, Array, Array]:
             if (key := free.tobytes()) not in latest:
                 latest.clear()
                 latest[key] = self._solve(_constrain(free, orders), orders)
@@ -141,7 +150,7 @@ class Profile:
 
         def errors(free: Array) -> Array:
             point, found, _ = solve(free)
-            return found if np.isfinite(point.llf) else np.full(len(found), 1e6)
+            return found if np.isfinite(point.llf) else np.full(len(found), _FAILED)
 
         def jacobian(free: Array) -> Array:
             point, _, X = solve(free)
@@ -156,15 +165,15 @@ class Profile:
             jacobian,
             method="lm",
             x_scale=1.0,
-            ftol=1e-5 / len(self.scored),
-            max_nfev=100,
+            ftol=_LEAST_GAIN / len(self.scored),
+            max_nfev=_MAX_STEPS,
         )
         return solve(found.x)[0]
 
-    def covariance(self, point: Point, orders: Orders) -> Array:
+    def covariance(self, point: ArimaEstimate, orders: Orders) -> Array:
         """Return the covariance of ``beta`` and the coefficients, NaN if singular."""
         k = len(point.coefficients)
-        models = point.coefficients + _STEP * np.eye(k + 1, k, -1)
+        models = point.coefficients + STEP * np.eye(k + 1, k, -1)
         _, X, size = self.white(point.coefficients, orders)
         slopes = np.vstack([-X, self._slopes(models, orders, point.beta) / size])
         try:
@@ -189,4 +198,6 @@ class Profile:
         coef = hannan_rissanen(y, np.empty((len(y), 0)), ar_lags, ma_lags, shocks)[0]
         ar, seasonal_ar, ma, seasonal_ma = split(coef, (p, P, q, Q))
         blocks = zip(_SIGNS, (ar, ma, seasonal_ar, seasonal_ma), strict=True)
-        return np.concatenate([s * reflect_roots(s * b, 0.98) for s, b in blocks])
+        return np.concatenate(
+            [s * reflect_roots(s * b, _START_RADIUS) for s, b in blocks]
+        )

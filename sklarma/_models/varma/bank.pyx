@@ -1,4 +1,12 @@
-"""The bank: it runs the filters along rows, and weighs them."""
+"""The bank: it runs the filters along rows, and weighs them by Bayes' rule.
+
+With f[k] the Student-t predictive density of order k, and lambda the forgetting::
+
+    evidence[k] <- lambda evidence[k] + log f[k](y[t])
+    P(k | y) is proportional to prior[k] exp(evidence[k])
+
+This is the multi-model partitioning filter of Pappas, Moussas and Katsikas.
+"""
 
 import numpy as np
 
@@ -7,7 +15,7 @@ from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, lgamma, log, log1p, sqrt
 
 from sklarma._numerics.linalg cimport Index, flush
 
-from .columns cimport Column, record, standardise, variation
+from .columns cimport LEAST_VARIANCE, Column, record, standardise, variation
 from .learner cimport Learner
 
 # Under forgetting no order falls further behind than this, so each can come back.
@@ -16,6 +24,12 @@ cdef double EVIDENCE_FLOOR = -20
 cdef double LARGEST = 1e100
 # About this many multiplications pass between checks for Ctrl-C.
 cdef Index WORK = 50_000_000
+# Rows between flushes: few enough that little decays to a subnormal number meanwhile.
+cdef Index FLUSH_ROWS = 64
+# The fewest whole degrees of freedom that leave a variance.
+cdef double MIN_DF = 3
+# Log odds beyond which a probability is zero, so that its products stay normal.
+cdef double NEGLIGIBLE_ODDS = 200
 
 
 cdef inline void flush_all(double* values, Index n) noexcept nogil:
@@ -24,13 +38,13 @@ cdef inline void flush_all(double* values, Index n) noexcept nogil:
         values[i] = flush(values[i])
 
 
-cdef class Bank(Learner):
+cdef class FilterBank(Learner):
     """A view of a `BankState`, whose arrays `run` changes in place."""
 
     cdef const double[::1] log_prior
     cdef double[::1] evidence, posterior, scores
     cdef const long long[::1] least_rows
-    cdef long long[::1] clock
+    cdef long long[::1] n_rows
     cdef double[:, ::1] means, variances
     cdef bint weighted
     cdef readonly Index best
@@ -38,12 +52,12 @@ cdef class Bank(Learner):
     def __init__(self, state):
         Learner.__init__(self, state)
         self.log_prior, self.evidence = state.log_prior, state.evidence
-        self.clock, self.weighted = state.clock, state.weighted
+        self.n_rows, self.weighted = state.n_rows, state.weighted
         self.least_rows = state.least_rows
         if not (
             self.log_prior.shape[0] == self.evidence.shape[0] == self.n_filters
             and self.least_rows.shape[0] == self.n_filters
-            and self.clock.shape[0] == 2
+            and self.n_rows.shape[0] == 2
         ):
             raise ValueError("The arrays of the state do not fit together.")
         self.posterior, self.scores = np.empty(self.n_filters), np.empty(self.n_filters)
@@ -132,7 +146,7 @@ cdef class Bank(Learner):
             for j in range(m):
                 if fabs(self.x[j]) > LARGEST:
                     self.x[j] = LARGEST
-            self._sweep(False, False)
+            self._step_filters(False, False)
             self._mix(mean, std, log_density)
             for j in range(m):
                 if y[t, j] == y[t, j]:
@@ -141,17 +155,17 @@ cdef class Bank(Learner):
             if fabs(self.x[j]) > LARGEST:
                 return False
         learn = learn and self.n_present > 0
-        if not self._sweep(True, learn):
+        if not self._step_filters(True, learn):
             return False
         if not new_units:
             self._mix(mean, std, log_density)
         if learn:
             self._record()
             self.adapt()
-            self._credit()
+            self._add_evidence()
             self._weigh()
-        self.clock[0] += 1
-        if self.clock[0] % 64 == 0:
+        self.n_rows[0] += 1
+        if self.n_rows[0] % FLUSH_ROWS == 0:
             self._flush()
         return True
 
@@ -163,10 +177,9 @@ cdef class Bank(Learner):
         for j in range(self.m):
             if self.column(j).weight:
                 least = min(least, self.counts[0, j])
-        # Three is the fewest that leave a variance.
-        return max(least + 1, 3.0) if least < INFINITY else 3
+        return max(least + 1, MIN_DF) if least < INFINITY else MIN_DF
 
-    cdef bint _sweep(self, bint advance, bint learn) noexcept nogil:
+    cdef bint _step_filters(self, bint advance, bint learn) noexcept nogil:
         """Let every filter predict and score the row; say whether all are finite."""
         cdef Index f, j, n = self.n_present, waiting, stand_in = 0
         cdef double df = self._df(), distance, log_det, constant
@@ -177,8 +190,8 @@ cdef class Bank(Learner):
             constant = lgamma((df + n) / 2) - lgamma(df / 2) - 0.5 * n * log(df * M_PI)
         for f in range(self.n_filters):
             self.covariance(f)
-            self.regress(f)
-            self.widen(f)
+            self.predict(f)
+            self.error_covariance(f)
             distance = self.compare(&log_det)
             if not self.known:
                 distance = (df + n) * log1p(distance / df)
@@ -190,7 +203,7 @@ cdef class Bank(Learner):
                 self.variances[f, j] = inflation * self.total[j, j]
             # A filter learns once it has its lags. Until it has learned, it is
             # scored like the longest autoregression that has.
-            waiting = self.orders[f, 0] - self.clock[1]
+            waiting = self.orders[f, 0] - self.n_rows[1]
             if f > 0 and self.orders[f, 0] and waiting >= 0:
                 self.scores[f] = self.scores[stand_in]
             elif self.orders[f, 1] == 0:
@@ -236,18 +249,18 @@ cdef class Bank(Learner):
     cdef void _record(self) noexcept nogil:
         """Count the row, and update each column's running moments."""
         cdef Index j
-        cdef double spread
+        cdef double variance
         cdef Column* column
-        self.clock[1] += 1
+        self.n_rows[1] += 1
         for j in range(self.m + self.k):
             column = self.column(j)
             record(column, self.x[j], self.forgetting)
             if j >= self.m and column.scaled:
-                spread = max(variation(column, self.centre), 1e-60)
-                if column.moved or spread > self.spread[j - self.m]:
-                    self.spread[j - self.m] = spread
+                variance = max(variation(column, self.centre), LEAST_VARIANCE)
+                if column.moved or variance > self.x_variance[j - self.m]:
+                    self.x_variance[j - self.m] = variance
 
-    cdef void _credit(self) noexcept nogil:
+    cdef void _add_evidence(self) noexcept nogil:
         """Add the row's log density to each order's evidence."""
         cdef Index f
         cdef double top = -INFINITY
@@ -266,13 +279,13 @@ cdef class Bank(Learner):
         self.best = 0
         for f in range(self.n_filters):
             self.posterior[f] = self.log_prior[f] + self.evidence[f]
-            if f > 0 and self.clock[1] < self.least_rows[f]:
+            if f > 0 and self.n_rows[1] < self.least_rows[f]:
                 self.posterior[f] = -INFINITY
             if self.posterior[f] > self.posterior[self.best]:
                 self.best = f
         top = self.posterior[self.best]
         for f in range(self.n_filters):
-            if self.posterior[f] > top - 200:
+            if self.posterior[f] > top - NEGLIGIBLE_ODDS:
                 self.posterior[f] = exp(self.posterior[f] - top)
             else:
                 self.posterior[f] = 0

@@ -11,7 +11,7 @@ from sklarma._base.fit import Estimates, Fit
 from sklarma._numerics.polynomials import lag_names
 
 from .learning import Learned
-from .mixture import coef_root, residual_squares
+from .mixture import above_rounding, coef_root, residual_squares
 from .settings import Settings
 
 _NOT_CONVERGED = "the search for the MA part used all its iterations. Raise max_iter."
@@ -25,7 +25,7 @@ def describe(learned: Learned, settings: Settings, x_names: tuple[str, ...]) -> 
     d, n = len(state.coef), int(totals.learned)
     params = _estimates(learned, x_names)
     # An exact fit has no finite likelihood, so it gets that of the least noise.
-    squares = max(residual_squares(state), 1e-24 * totals.scale2, 1e-290)
+    squares = above_rounding(residual_squares(state), totals.scale2)
     llf = totals.log_jacobian - n / 2 * (log(2 * pi * squares / max(n, 1)) + 1)
     notes: dict[str, object] = {"Components": k}
     if choice.rule:
@@ -60,12 +60,12 @@ def _estimates(learned: Learned, x_names: tuple[str, ...]) -> Estimates:
     totals, d, q = state.totals, len(state.coef), model.candidates.shape[1]
     dof, heaviest = totals.dof, state.counts.argmax()
     noise = totals.scale2 / (1 + model.n_searched / max(totals.learned, 1))
-    sigma2 = noise * choice.loudness[heaviest]
+    sigma2 = noise * choice.variance_ratios[heaviest]
 
-    values = np.concatenate([state.coef, choice.twins[heaviest], [sigma2]])
-    root = np.zeros((d + q + 1, d + choice.spread.shape[1]))
+    values = np.concatenate([state.coef, choice.invertible_ma[heaviest], [sigma2]])
+    root = np.zeros((d + q + 1, d + choice.search_root.shape[1]))
     root[:d, :d] = sqrt(noise) * coef_root(state)
-    root[:-1, d:] = choice.spread
+    root[:-1, d:] = choice.search_root
     if model.centred:
         # The recursion measures every term from the first row of the stream.
         origins = np.full(d, totals.origin)

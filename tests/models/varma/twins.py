@@ -18,7 +18,7 @@ class Regression:
         self.ridge = np.r_[[0.01] * centre, np.ones(d - centre)]
         self.gram = self.prior.T * self.ridge @ self.prior
         self.values, self.residuals = np.zeros(m * p), np.zeros(m * q)
-        self.scale, self.shocks, self.count = np.ones(m), np.zeros(m), 0.0
+        self.scale, self.shock_squares, self.count = np.ones(m), np.zeros(m), 0.0
         self.drops = 0
 
     def solve(self, right):
@@ -42,7 +42,7 @@ class Regression:
         row = np.r_[z, y]
         self.gram = forgetting * (self.gram + np.outer(row, row))
         self.ridge *= forgetting
-        self.shocks = forgetting * (self.shocks + shock**2)
+        self.shock_squares = forgetting * (self.shock_squares + shock**2)
         if counts:
             self.count = forgetting * (self.count + 1)
 
@@ -55,11 +55,12 @@ class Regression:
         change = off * np.maximum(targets - self.ridge, -self.ridge / 2)
         self.gram += self.prior.T * change @ self.prior
         self.ridge += change
-        if self.q and (self.shocks > 4 * (self.sums.diagonal() + self.scale)).any():
+        noise = self.sums.diagonal() + self.scale
+        if self.q and (self.shock_squares > 4 * noise).any():
             late = np.arange(self.d - self.m * self.q, self.d)
             self.gram[late], self.gram[:, late] = 0, 0
             self.gram[late, late] = self.ridge[late]
-            self.shocks[:], self.residuals[:] = 0, 0
+            self.shock_squares[:], self.residuals[:] = 0, 0
             self.drops += 1
 
 
@@ -73,9 +74,9 @@ def rescale_prior(model, rows, weights, centre, known):
     scale = model.scale
     constant = 0.01 * (scale / np.maximum(level[:m], scale)).min()
     share = 0.25 * (scale / np.maximum(variance[:m], scale)).min()
-    spread = variance[m:] if rows.any() else np.ones(len(level) - m)
+    x_variance = variance[m:] if rows.any() else np.ones(len(level) - m)
     lags = np.tile(2 * max(m, 2) * scale, model.p + model.q)
-    model.hold(np.r_[[constant] * centre, share * spread, lags])
+    model.hold(np.r_[[constant] * centre, share * x_variance, lags])
 
 
 def probabilities(models, evidence, n):

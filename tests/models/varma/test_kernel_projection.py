@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklarma import MultiModelVARMA
-from sklarma._models.varma.ahead import Ahead
 from sklarma._models.varma.predictor import run_bank
+from sklarma._models.varma.projection import Projector
 from sklarma._models.varma.state import ORIGIN, UNIT, initial_state
 from sklarma.datasets import make_varma
 
@@ -33,9 +33,9 @@ def test_a_projection_equals_the_recursion_and_the_delta_method(f):
     X = np.random.default_rng(0).normal(size=(66, 1))
     y = make_varma(60, **V21, random_state=0) + X[:60]
     state = run_bank(initial_state(2, 1, 2, 1), y, X[:60], learn=True).state
-    ahead, (p, q) = Ahead(state.copy()), state.orders[f]
-    theta, sigma, _ = ahead.describe(f)
-    mean, scale, *_ = ahead.project(f, X[60:], 1.0, False)
+    projector, (p, q) = Projector(state.copy()), state.orders[f]
+    theta, sigma, _ = projector.describe(f)
+    mean, scale, *_ = projector.project(f, X[60:], 1.0, False)
 
     future = (X[60:] - state.columns[2, ORIGIN]) / state.columns[2, UNIT]
     lags, quiet, d = state.lags[f, : 2 * (p + q)], np.zeros((6, 2)), theta.shape[1]
@@ -53,9 +53,9 @@ def test_a_projection_equals_the_recursion_and_the_delta_method(f):
 def test_damping_keeps_the_first_step_and_shrinks_the_root():
     y = make_varma(40, ar=[[1.1]], burn_in=0, random_state=0)
     state = run_bank(initial_state(1, 0, 1, 0), y, y[:, :0], learn=True).state
-    root = Ahead(state).describe(1)[0][0, 1]
+    root = Projector(state).describe(1)[0][0, 1]
     free, damped = (
-        Ahead(state.copy()).project(1, y[:8, :0], damping, False)[0][:, 0]
+        Projector(state.copy()).project(1, y[:8, :0], damping, False)[0][:, 0]
         for damping in (1.0, 1 / root)
     )
     assert_allclose(np.diff(free)[1:] / np.diff(free)[:-1], root)
@@ -63,10 +63,10 @@ def test_damping_keeps_the_first_step_and_shrinks_the_root():
 
 
 def test_wrong_filters_and_regressors_are_refused():
-    ahead = Ahead(initial_state(2, 1, 1, 1))
+    projector = Projector(initial_state(2, 1, 1, 1))
     for f, X in ((4, np.zeros((3, 1))), (0, np.zeros((3, 2)))):
         with pytest.raises(ValueError, match="do not fit"):
-            ahead.project(f, X, 1.0, False)
+            projector.project(f, X, 1.0, False)
 
 
 def test_gaps_are_filtered_as_by_statsmodels():

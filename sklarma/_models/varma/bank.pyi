@@ -2,7 +2,7 @@ from sklarma._utils.types import Array
 
 from .learner import Learner
 
-class Bank(Learner):
+class FilterBank(Learner):
     @property
     def best(self) -> int: ...
     @property
