@@ -9,7 +9,10 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
-from .plain import KEY, map_items
+from sklarma._forecast.forecast import Forecast
+from sklarma._forecast.labels import Labels
+
+from .plain import KEY, from_plain, map_items, to_plain
 
 
 class _StandIn:
@@ -25,10 +28,24 @@ class _StandIn:
         return self
 
 
+class _OldForecast:
+    """Becomes a `Forecast`, which format 1 stored without a format number."""
+
+    def __setstate__(self: Any, old: dict[str, Any]) -> None:
+        layout = from_plain(migrate(old["_layout"]))
+        labels = Labels(layout.y_names, layout.y_columns, layout.flat, layout.pandas)
+        state = {"_distribution": old["_distribution"], "_labels": to_plain(labels)}
+        self.__class__ = Forecast
+        self.__setstate__(
+            {"_format_version": 1, "_index": old["_index"], "_state_": state}
+        )
+
+
 def _old(name: str, positions: str = "", /, **renamed: str) -> type:
     """Stand in for what format 2 calls ``name``.
 
     A named tuple gives format 2's fields by position, and a dataclass those renamed.
+    A field renamed to ``""`` was a cache, and is dropped.
     """
     body = {"_name": name, "_positions": positions.split(), "_renamed": renamed}
     return type(name, (_StandIn,), body)
@@ -54,9 +71,11 @@ _RECORDS = {
     ),
     "_armmax.terms.Terms": _old("armmax.Terms", "columns lags centred origin recent"),
     "_core.clock.Clock": _old("TimeIndex"),
+    "_core.distributions.Mixture": _old("Mixture", mean="", std=""),
     "_core.layout.Layout": _old("Layout"),
     "_core.overlay.Overlay": _old("exact.Predictor"),
     "_core.overlay.Watch": _old("exact.Monitor"),
+    "_core.overlay._Patched": _old("exact.Forecast"),
     "_core.patterns.Pattern": _old(
         "exact.Pattern", ahead="cycle", rise="drift", waves="sinusoids"
     ),
@@ -76,14 +95,17 @@ _RECORDS = {
     "_criterion.varma_model.Varma": _old("criterion.Varma"),
     "_criterion.varma_model.VarmaPredictor": _old("criterion.VarmaPredictor"),
     "_indicator.predictor.IndicatorPredictor": _old("indicator.Predictor"),
+    "_indicator.predictor.SimulatedForecast": _old("indicator.Forecast", _moments=""),
     "_indicator.problem.Units": _old("indicator.Units"),
     "_linear.boxcox.Scale": _old("sarima.Scale", spread="std"),
+    "_linear.boxcox.ScaleMixture": _old("sarima.Forecast", mean="", std=""),
     "_linear.model.Sarima": _old("sarima.Model"),
     "_linear.predictor.Bank": _old("sarima.Bank"),
     "_linear.predictor.LinearPredictor": _old("sarima.Predictor"),
     "_linear.seasons.Seasons": _old("sarima.Seasons"),
     "_ma.predictor.ExponentialPredictor": _old("ma.Predictor", rows="n_filtered"),
     "_ma.predictor.ShockLaw": _old("ma.ShockLaw", located="constant"),
+    "_ma.predictor.SkewedForecast": _old("ma.Forecast", _moments=""),
     "_polynomial.predictor.PolynomialPredictor": _old("polynomial.Predictor"),
     "_polynomial.predictor.Side": _old(
         "polynomial.Side", "degree n_vars linear held coef limits basis box"
@@ -109,6 +131,7 @@ _PUBLIC = (
     "_indicator.estimator.NoiseIndicatorARMA",
     "_ma.estimator.BayesianMA",
     "_polynomial.estimator.PolynomialARMA",
+    "_posterior.to_arviz",
     "_varma.estimator.MultiModelVARMA",
 )
 
@@ -116,9 +139,13 @@ _PUBLIC = (
 def install(public: Mapping[str, Any]) -> None:
     """Let ``pickle`` find the old names; it imports ``sklarma`` before it looks."""
     found = {path: public[path.rpartition(".")[2]] for path in _PUBLIC}
-    for path, value in (found | _RECORDS | {"_core.stored.check_version": int}).items():
-        package, module, name = path.split(".")
-        for full in (f"sklarma.{package}", f"sklarma.{package}.{module}"):
+    found["_core.stored.check_version"] = int
+    found["_core.forecast.Forecast"] = _OldForecast
+    found["_core.records.Filtered"] = _old("a cache", "mean std log_density predictor")
+    for path, value in (found | _RECORDS).items():
+        *modules, name = path.split(".")
+        for depth in range(len(modules)):
+            full = ".".join(["sklarma", *modules[: depth + 1]])
             holder = sys.modules.setdefault(full, ModuleType(full))
             holder.__path__ = []
         setattr(holder, name, value)
@@ -128,5 +155,6 @@ def migrate(value: Any) -> Any:
     """Replace the stand-ins within ``value`` by the plain data of format 2."""
     if isinstance(value, _StandIn):
         held = {value._renamed.get(k, k): v for k, v in vars(value).items()}
+        held.pop("", None)
         value = {KEY: value._name} | held
     return map_items(migrate, value)

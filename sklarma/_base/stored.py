@@ -1,7 +1,9 @@
-"""The stored form of an estimator: its arguments, a format number and plain data."""
+"""The stored form of an estimator or a `Forecast`: a format number and plain data."""
 
 from collections.abc import Callable
 from typing import Any
+
+from sklarma._forecast.forecast import Forecast
 
 from . import format1
 from .plain import from_plain, to_plain
@@ -35,3 +37,19 @@ def from_stored(stored: dict[str, Any]) -> dict[str, Any]:
     if "_state_" in attributes:
         attributes["_state_"] = from_plain(attributes["_state_"])
     return attributes
+
+
+def _forecast_state(forecast: Forecast) -> dict[str, Any]:
+    state = dict(vars(forecast))
+    # The index stays pandas' own, which keeps its frequency.
+    return to_stored({"_index": state.pop("_index"), "_state_": state})
+
+
+def _restore_forecast(forecast: Forecast, stored: dict[str, Any]) -> None:
+    attributes = from_stored(stored)
+    vars(forecast).update(attributes["_state_"], _index=attributes["_index"])
+
+
+# `Forecast` lies in a layer below the stored format, so it cannot define these itself.
+Forecast.__getstate__ = _forecast_state  # type: ignore[assignment]
+Forecast.__setstate__ = _restore_forecast  # type: ignore[attr-defined]

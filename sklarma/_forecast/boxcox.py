@@ -85,6 +85,7 @@ class Scale:
         return (size / self.unit) ** (self.power - 1) / (self.unit * self.std)
 
 
+@stored_as("sarima.Forecast")
 @dataclass(frozen=True)
 class ScaleMixture:
     """An equal mixture of normal laws: ``(scale, means, deviations)`` for each scale.

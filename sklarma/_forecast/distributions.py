@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from sklarma._numerics.densities import log_density
+from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
 
@@ -39,6 +40,7 @@ def solve_quantiles(
     return x
 
 
+@stored_as("Mixture")
 @dataclass(frozen=True)
 class Mixture:
     """A mixture of normal laws, or of Student-t laws with ``df`` above 2.

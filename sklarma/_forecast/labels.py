@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
 
+@stored_as("Labels")
 class Labels(NamedTuple):
     """The series' names and own columns, and whether ``y`` was 1-D, and pandas."""
 

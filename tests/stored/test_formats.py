@@ -37,8 +37,8 @@ def names_in(data):
     return found
 
 
-def read(version):
-    with lzma.open(HERE / f"format-{version}.pkl.xz") as file:
+def read(version, kind="format"):
+    with lzma.open(HERE / f"{kind}-{version}.pkl.xz") as file:
         return pickle.load(file)
 
 
@@ -58,6 +58,20 @@ def test_a_stored_model_answers_as_it_did(data, later, expected, load):
     found = answers(model, *later)
     for name, value in expected.items():
         assert_allclose(found[name], value, rtol=1e-5, atol=1e-5, err_msg=name)
+
+
+@pytest.mark.parametrize("load", [pickle.load, joblib.load])
+@pytest.mark.parametrize("law", read(1, "forecasts"))
+def test_a_stored_forecast_has_the_intervals_that_it_had(law, load):
+    data, expected = read(1, "forecasts")[law]
+    forecast = load(io.BytesIO(data))
+    assert type(forecast) is sklarma.Forecast
+    again = pickle.dumps(forecast)
+    ours = {name for name in names_in(again) if name[0].startswith("sklarma")}
+    assert ours == {("sklarma", "Forecast")}
+    for found in (forecast, pickle.loads(again)):
+        assert_allclose(found.conf_int(), expected, rtol=1e-5, atol=1e-5)
+        assert len(found.summary_frame()) == len(expected)
 
 
 @each()
@@ -100,3 +114,4 @@ def test_public_functions_are_stored_under_their_public_names():
     assert names_in(pickle.dumps(held)) <= PUBLIC
     old = b"(csklarma._core.inputs\ntimeline\ncsklarma._tools.scorers\none_step_r2\nl."
     assert pickle.loads(old) == held[:2]
+    assert pickle.loads(b"csklarma._posterior\nto_arviz\n.") is sklarma.to_arviz

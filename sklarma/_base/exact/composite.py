@@ -27,6 +27,7 @@ def find_patterns(y: Array, X: Array) -> Patterns:
     return tuple(find_pattern(column, X) for column in y.T)
 
 
+@stored_as("exact.Forecast")
 @dataclass(frozen=True)
 class _CompositeForecast:
     """The distribution ``rest``, with some columns replaced."""

@@ -136,6 +136,7 @@ class IndicatorPredictor:
             yield rows, level, baseline
 
 
+@stored_as("indicator.Forecast")
 @dataclass(frozen=True)
 class SimulatedForecast:
     """Exact means and standard deviations, with quantiles from simulated paths."""

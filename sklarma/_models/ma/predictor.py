@@ -157,6 +157,7 @@ class ExponentialPredictor:
         return Filtered(mean, std * scale, density - np.log(scale), after)
 
 
+@stored_as("ma.Forecast")
 @dataclass(frozen=True)
 class SkewedForecast:
     """A forecast with exact moments, and quantiles from a fixed set of paths."""
