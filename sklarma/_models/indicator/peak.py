@@ -19,7 +19,7 @@ from .likelihood import Likelihood, pull_inside
 from .search import Strata
 from .target import Target
 
-# A peak this far above the strata is a needle, not the luck of a rough surface.
+# A peak this far above the strata's fits is a needle, not the luck of a rough surface.
 NEEDLE = 30.0
 # More rows make the needle narrower, and chains can climb it from here.
 _MAX_ROWS = 3000
@@ -38,7 +38,7 @@ _SLACK = 12.0
 
 
 class Peak(NamedTuple):
-    """A gated point, its stratum, and its log-likelihood above that of all strata."""
+    """A gated point, its stratum, and its log-likelihood above every stratum's fit."""
 
     point: Array
     stratum: int
@@ -129,7 +129,7 @@ class _Hill:
 
 
 def find_peak(target: Target, strata: Strata, rng: np.random.Generator) -> Peak | None:
-    """Return a point that fits better than every stratum, if the search finds one."""
+    """Return a point that fits better than every stratum's centre, if one is found."""
     # Start in the most promising orders.
     middling = np.flatnonzero(strata.bounds[:, 0] > _MIN_RADIUS * strata.scale)
     scores = (strata.log_fits + strata.log_volumes)[middling]

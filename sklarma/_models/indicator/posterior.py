@@ -51,8 +51,8 @@ def indicator_rate(radius: Array, sigma2: Array | float) -> Array:
 def ladder(n_obs: int, n_params: int, prominence: float) -> Array:
     """Return inverse temperatures, close enough for neighbours to swap often.
 
-    ``prominence`` is how far a narrow peak rises above the strata. Walkers so hot
-    that they leave it would never come back.
+    ``prominence`` is how far a narrow peak rises above the strata's fits. Walkers so
+    hot that they leave it would never come back.
     """
     hottest = max(
         np.exp(-_RUNGS / np.sqrt(n_params)),

@@ -105,12 +105,12 @@ def _shared(order: Order, other: Order, n_fixed: int) -> Array:
     return np.concatenate([np.ones(n_fixed, dtype=bool), ar, ma])
 
 
-def transfer(coef: Array, source: Order, other: Order) -> Array:
+def transfer(coef: Array, source: Order, target: Order) -> Array:
     """Lay out coefficients for another model: its other terms are zero."""
     n_fixed = coef.shape[-1] - source.n_terms
-    moved = np.zeros((*coef.shape[:-1], n_fixed + other.n_terms))
-    kept = _shared(source, other, n_fixed)
-    moved[..., _shared(other, source, n_fixed)] = coef[..., kept]
+    moved = np.zeros((*coef.shape[:-1], n_fixed + target.n_terms))
+    kept = _shared(source, target, n_fixed)
+    moved[..., _shared(target, source, n_fixed)] = coef[..., kept]
     return moved
 
 
