@@ -48,7 +48,7 @@ def forecast_many(
     A series that fails is reported in its own rows, and does not stop the others.
     The work goes through joblib, so inside ``joblib.parallel_config(backend="dask")``
     it runs on a Dask cluster. With an integer ``random_state`` in the estimator, the
-    result is the same wherever it runs.
+    result is the same on any workers that have the same build and instruction set.
 
     Parameters
     ----------
