@@ -139,8 +139,9 @@ class SklarmaForecaster(BaseForecaster):
         ahead = steps > 0
         values = np.full((len(steps), self._seen_y.shape[1]), np.nan)
         if ahead.any():
-            mean = self._forecast(steps[ahead], X).predicted_mean
-            values[ahead] = _at(mean, steps[ahead])
+            forecast = self._forecast(steps[ahead], X)
+            point = getattr(forecast, f"predicted_{self.estimator_._point()}")
+            values[ahead] = _at(point, steps[ahead])
         if not ahead.all():
             fitted = self.estimator_._state.history.whole.fitted
             held = ~ahead & (steps > -len(fitted))

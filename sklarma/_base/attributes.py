@@ -50,6 +50,10 @@ class Fitted(BaseEstimator):
     def _result(self) -> Fit:
         return self._state.fit
 
+    def _summary_tables(self) -> dict[str, pd.DataFrame]:
+        """Return the method's own tables for ``summary()``, by title."""
+        return {}
+
     def _order_index(self, orders: Array) -> pd.Index:
         names = self._order_names
         if len(names) == 1:

@@ -20,8 +20,8 @@ from sklarma._data.inputs import (
 )
 from sklarma._data.time_index import MAX_STEPS, is_dated
 from sklarma._forecast.forecast import Forecast
-from sklarma._forecast.predictor import Filtered
-from sklarma._utils.checks import check_int, make_rng, warn
+from sklarma._forecast.predictor import Filtered, point_of
+from sklarma._utils.checks import check_choice, check_int, make_rng, warn
 from sklarma._utils.types import Array
 
 from .attributes import Fitted
@@ -86,6 +86,7 @@ class Forecaster(RegressorMixin, Fitted):
         self
         """
         self._check_params()
+        self._point()
         grid = first_grid(
             read_rows(X, y), self._name, multivariate=self._multivariate, whole=True
         )
@@ -124,6 +125,12 @@ class Forecaster(RegressorMixin, Fitted):
     @property
     def _name(self) -> str:
         return type(self).__name__
+
+    def _point(self) -> str:
+        """Return ``point``; without that argument, the mean is the median."""
+        point = getattr(self, "point", "mean")
+        check_choice("point", point, ("mean", "median"))
+        return point
 
     @property
     def _predictor(self) -> CompositePredictor:
@@ -188,7 +195,7 @@ class Forecaster(RegressorMixin, Fitted):
             law = self._predictor.forecast(
                 interpolate_rows(values[rows], steps, count, last)
             )
-            mean[rows] = law.mean.reshape(count, -1)[steps]
+            mean[rows] = point_of(law, self._point()).reshape(count, -1)[steps]
             if with_std:
                 std[rows] = law.std.reshape(count, -1)[steps]
         return state.labels.shape(mean), state.labels.shape(std)
@@ -216,7 +223,7 @@ class Forecaster(RegressorMixin, Fitted):
         return observed_r2(y, predicted, sample_weight)
 
     def forecast(self, steps: int = 1, X: Any = None) -> Any:
-        """Return the point forecast, in the units of ``y``.
+        """Return the mean in the units of ``y``; with ``point="median"``, the median.
 
         Parameters
         ----------
@@ -230,7 +237,7 @@ class Forecaster(RegressorMixin, Fitted):
         Series, DataFrame or ndarray
             With future dates if the model was fitted on pandas data.
         """
-        return self.get_forecast(steps, X).predicted_mean
+        return getattr(self.get_forecast(steps, X), f"predicted_{self._point()}")
 
     def get_forecast(self, steps: int = 1, X: Any = None) -> Forecast:
         """Return the forecast with its uncertainty.

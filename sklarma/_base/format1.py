@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from sklarma._forecast.forecast import Forecast
 from sklarma._forecast.labels import Labels
 
@@ -151,10 +153,22 @@ def install(public: Mapping[str, Any]) -> None:
         setattr(holder, name, value)
 
 
+def _weighted(parts: tuple[Any, ...]) -> tuple[dict[str, Any], ...]:
+    """Give the laws of a forecast, ``(scale, means, stds)``, their equal weights."""
+    weight = 1 / sum(len(means) for _, means, _ in parts)
+    return tuple(
+        {KEY: "sarima.Part", "scale": scale, "means": means, "stds": stds}
+        | {"weights": np.full(means.shape, weight)}
+        for scale, means, stds in parts
+    )
+
+
 def migrate(value: Any) -> Any:
     """Replace the stand-ins within ``value`` by the plain data of format 2."""
     if isinstance(value, _StandIn):
         held = {value._renamed.get(k, k): v for k, v in vars(value).items()}
         held.pop("", None)
+        if value._name == "sarima.Forecast":
+            held["parts"] = _weighted(held["parts"])
         value = {KEY: value._name} | held
     return map_items(migrate, value)

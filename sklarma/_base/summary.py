@@ -88,6 +88,9 @@ def summarize(model: Fitted) -> Summary:
     columns = zip(p.names, p.values, p.std, p.lower, p.upper, strict=True)
     headers = ["", "coef", "std err", "[0.025", "0.975]"]
     tables.append(_Table("Parameters", headers, [list(map(_text, c)) for c in columns]))
+    for title, frame in model._summary_tables().items():
+        rows = [list(map(_text, row)) for row in frame.itertuples(index=False)]
+        tables.append(_Table(title, list(frame.columns), rows))
     if rows := _residual_tests(model):
         headers = ["", "Ljung-Box p", "Jarque-Bera p", "skew", "kurtosis"]
         tables.append(_Table("Standardised residuals", headers, rows))

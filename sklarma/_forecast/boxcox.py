@@ -1,41 +1,45 @@
-"""Box-Cox scales, and the forecast of models that live on several of them."""
+"""Box-Cox scales, of a series itself or of its odds between two bounds."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from sklarma._numerics.densities import log_density
 from sklarma._numerics.scaling import Scaling
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .quantiles import solve
-
 # Keeps a forecast on the log scale, and its square, finite.
 _MAX_LOG = 100.0
-_NODES, _WEIGHTS = special.roots_hermitenorm(5)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
-def box_cox(y: Array, power: float) -> Array:
-    """Transform; the power 1 leaves ``y`` as it is, and others mirror it below 0."""
+def box_cox(
+    y: Array, power: float, origin: float = 0, ceiling: float = np.inf
+) -> Array:
+    """Transform the `odds`; the power 1 leaves ``y`` as it is.
+
+    Powers between 0 and 1 are mirrored below the origin.
+    """
     if power == 1:
         return y
+    y = odds(y, origin, ceiling)
     if power == 0:
         return np.log(y)
     return (np.sign(y) * np.abs(y) ** power - 1) / power
 
 
+def odds(y: Array, origin: float, ceiling: float) -> Array:
+    """Return the distance from ``origin``, over that from a finite ``ceiling``."""
+    return y - origin if ceiling == np.inf else (y - origin) / (ceiling - y)
+
+
 @stored_as("sarima.Scale")
 @dataclass(frozen=True)
 class Scale:
-    """The map ``z = (box_cox(y / unit, power) - center) / std``.
+    """The map ``z = (box_cox(odds(y) / unit, power) - center) / std``.
 
-    On the log scale, a value that is not positive counts as ``floor``.
+    Only the power 0 may have a ``ceiling``, which makes it the logit.
     """
 
     power: float
@@ -43,27 +47,54 @@ class Scale:
     center: float
     std: float
     floor: float
+    origin: float = 0.0
+    ceiling: float = np.inf
 
     @classmethod
-    def of(cls, y: Array, power: float, *, center: bool = True) -> Scale:
+    def of(
+        cls,
+        y: Array,
+        power: float,
+        origin: float = 0.0,
+        ceiling: float = np.inf,
+        *,
+        center: bool = True,
+    ) -> Scale:
         """Return the scale on which ``y`` has unit size."""
-        y = y[~np.isnan(y)]
+        ends = (0.0, np.inf) if power == 1 else (origin, ceiling)
+        y = odds(y[~np.isnan(y)], *ends)
         # Without a constant in the model, a change of unit would add one.
         unit = float(np.exp(np.log(y).mean())) if center and power != 1 else 1.0
         found = Scaling.of(box_cox(y / unit, power), center=center)
-        return cls(power, unit, float(found.center), float(found.scale), y.min() / 2)
+        center_, std = float(found.center), float(found.scale)
+        return cls(power, unit, center_, std, y.min() / 2, *ends)
 
     def reported(self) -> Scaling:
-        """Return the scaling from ``box_cox(y, power)`` to this scale."""
+        """Return the scaling from `box_cox` of ``y`` to this scale."""
         stretch = self.unit**self.power
         shift = 0.0 if self.unit == 1 else box_cox(np.array(self.unit), self.power)
         return Scaling(float(stretch * self.center + shift), stretch * self.std)
 
     def forward(self, y: Array) -> Array:
-        """Transform."""
-        if self.power == 0:
-            y = np.where(y <= 0, self.floor, y)
-        return (box_cox(y / self.unit, self.power) - self.center) / self.std
+        """Transform; what the log cannot reach is infinitely far."""
+        if self.power != 0:
+            w = box_cox((y - self.origin) / self.unit, self.power)
+            return (w - self.center) / self.std
+        with np.errstate(divide="ignore"):
+            inside = np.clip(y, self.origin, self.ceiling)
+            w = np.log(odds(inside, self.origin, self.ceiling) / self.unit)
+        return (w - self.center) / self.std
+
+    def finite(self, y: Array) -> Array:
+        """Transform for a filter: what the log cannot reach counts as ``floor``.
+
+        At the ceiling of the logit it counts as the inverse of that, about ``unit``.
+        """
+        z = self.forward(y)
+        if self.power != 0:
+            return z
+        edge = np.log(self.floor / self.unit)
+        return np.where(np.isinf(z), (-np.sign(z) * edge - self.center) / self.std, z)
 
     def inverse(self, z: Array) -> Array:
         """Return to the units of ``y``."""
@@ -71,84 +102,25 @@ class Scale:
         if self.power == 1:
             return w
         if self.power == 0:
-            top = self.center + _MAX_LOG
-            return self.unit * np.exp(np.minimum(w, top))
+            v = self.unit * np.exp(np.minimum(w, self.center + _MAX_LOG))
+            if self.ceiling < np.inf:
+                v = (self.ceiling - self.origin) * v / (1 + v)
+            return self.origin + v
         w = self.power * w + 1
         limit = np.exp(_MAX_LOG * self.power) * (abs(self.power * self.center) + 1)
-        return self.unit * np.sign(w) * np.minimum(np.abs(w), limit) ** (1 / self.power)
+        size = np.minimum(np.abs(w), limit) ** (1 / self.power)
+        return self.origin + self.unit * np.sign(w) * size
 
     def slope(self, y: Array) -> Array:
-        """Return the derivative of `forward`."""
+        """Return the derivative of `forward`; where it has none, any positive value."""
         if self.power == 1:
             return np.full(np.shape(y), 1 / self.std)
-        size = np.where(y <= 0 if self.power == 0 else y == 0, self.floor, np.abs(y))
-        return (size / self.unit) ** (self.power - 1) / (self.unit * self.std)
-
-
-@stored_as("sarima.Forecast")
-@dataclass(frozen=True)
-class ScaleMixture:
-    """An equal mixture of normal laws: ``(scale, means, deviations)`` for each scale.
-
-    The point forecast averages the back-transformed means, each of them the median of
-    its part. The true mean on the log scale is ruled by the far tail, and so would
-    this average be: with a curved scale, the outer tenths count as their inner edge.
-    """
-
-    parts: tuple[tuple[Scale, Array, Array], ...]
-
-    def _stack(self, z: float) -> Array:
-        return np.vstack([scale.inverse(m + z * s) for scale, m, s in self.parts])
-
-    @property
-    def _curved(self) -> bool:
-        return any(scale.power != 1 for scale, _, _ in self.parts)
-
-    @cached_property
-    def mean(self) -> Array:
-        """The point forecast."""
-        centers = self._stack(0.0)
-        if self._curved and (cut := len(centers) // 10):
-            centers.sort(axis=0)
-            centers[:cut], centers[-cut:] = centers[cut], centers[-cut - 1]
-        return centers[0] + (centers - centers[0]).mean(axis=0)
-
-    @cached_property
-    def std(self) -> Array:
-        """The root mean square error about the point forecast, by quadrature.
-
-        The variance of a Student-t law on the log scale is infinite, so with curved
-        scales errors are cut off at three times the upper half of the 95% interval.
-        """
-        if not self._curved:
-            deviations = np.vstack([scale.std * s for scale, _, s in self.parts])
-            return np.sqrt(
-                (deviations**2 + (self._stack(0.0) - self.mean) ** 2).mean(0)
+        size = np.abs(y - self.origin)
+        size = np.where(size == 0, self.floor, size)
+        slope = (size / self.unit) ** (self.power - 1) / (self.unit * self.std)
+        if self.ceiling < np.inf:
+            room = np.where(
+                y < self.ceiling, self.ceiling - y, self.ceiling - self.origin
             )
-        top = 3 * np.abs(self.quantiles(np.array([0.975])) - self.mean)
-        errors = [np.minimum(self._stack(z) - self.mean, top) for z in _NODES]
-        return np.sqrt(_WEIGHTS @ np.square(errors).mean(axis=1))
-
-    def quantiles(self, levels: Array) -> Array:
-        """Return one quantile of every step for each level."""
-        each = (self._stack(z) for z in special.ndtri(levels))
-        counts = np.array([len(m) for _, m, _ in self.parts], dtype=np.intc)
-        if counts.sum() == 1:
-            return np.array([values[0] for values in each])
-        scales = [(c.power, c.unit, c.center, c.std) for c, _, _ in self.parts]
-        means = np.vstack([m for _, m, _ in self.parts]).T.copy()
-        deviations = np.vstack([s for _, _, s in self.parts]).T.copy()
-        law = np.array(scales, dtype=float), counts, means, deviations
-        pairs = zip(each, levels, strict=True)
-        return np.array([solve(*law, parts.T.copy(), level) for parts, level in pairs])
-
-    def log_density(self, y: Array) -> Array:
-        """Return the log density of one value at every step."""
-        logs = np.vstack(
-            [
-                log_density((scale.forward(y) - m) / s) + np.log(scale.slope(y) / s)
-                for scale, m, s in self.parts
-            ]
-        )
-        top = logs.max(axis=0)
-        return top + np.log(np.exp(logs - top).mean(axis=0))
+            return slope * (self.ceiling - self.origin) / room
+        return slope

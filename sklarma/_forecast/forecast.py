@@ -1,5 +1,6 @@
 """The result of ``get_forecast``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklarma._utils.checks import check_real, is_int
 from sklarma._utils.types import Array
 
 from .labels import Labels
-from .predictor import Distribution
+from .predictor import Distribution, point_of
 
 
 class Forecast:
@@ -36,8 +37,13 @@ class Forecast:
 
     @property
     def predicted_mean(self) -> Any:
-        """The point forecast."""
+        """The mean: best under squared error, and what adds up to totals."""
         return self._label(self._distribution.mean, "predicted_mean")
+
+    @property
+    def predicted_median(self) -> Any:
+        """The median: best under absolute error."""
+        return self._label(point_of(self._distribution, "median"), "predicted_median")
 
     @property
     def se_mean(self) -> Any:
@@ -51,21 +57,33 @@ class Forecast:
             return self._label(self._distribution.std**2, "var_pred_mean")
         return np.array(self._distribution.cov)  # type: ignore[attr-defined]
 
-    def quantile(self, q: float) -> Any:
-        """Return a quantile of the value at each step.
+    def quantile(self, q: float | Sequence[float] | Array) -> Any:
+        """Return quantiles of the value at each step.
 
         Parameters
         ----------
-        q : float
+        q : float or sequence of float
             The probability of a lower value, between 0 and 1.
 
         Returns
         -------
         Series, DataFrame or ndarray
-            Shaped like ``predicted_mean``.
+            For one number, shaped like ``predicted_mean``. A sequence adds a last
+            axis: a column for each level, or for each series and level.
         """
-        levels = np.array([check_real("q", q, 0, 1)])
-        return self._label(self._distribution.quantiles(levels)[0], q)
+        several = np.ndim(q) == 1 and np.size(q) > 0
+        given: Any = q if several else [q]
+        levels = np.array([check_real("q", level, 0, 1) for level in given])
+        found = self._distribution.quantiles(levels)
+        if not several:
+            return self._label(found[0], q)
+        found = found.reshape(len(levels), len(self._index), -1).transpose(1, 2, 0)
+        labels = self._labels
+        if not labels.pandas:
+            return found[:, 0] if labels.flat else found
+        both = pd.MultiIndex.from_product([labels.names, levels])
+        columns = pd.Index(levels) if labels.flat else both
+        return pd.DataFrame(found.reshape(len(found), -1), self._index, columns)
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """Return equal-tailed prediction intervals.

@@ -17,7 +17,7 @@ class Distribution(Protocol):
 
     @property
     def mean(self) -> Array:
-        """The point forecast."""
+        """The mean."""
 
     @property
     def std(self) -> Array:
@@ -25,6 +25,11 @@ class Distribution(Protocol):
 
     def quantiles(self, levels: Array) -> Array:
         """Return one quantile of every step for each level, along a first axis."""
+
+
+def point_of(law: Distribution, point: str) -> Array:
+    """Return the ``"mean"`` or the ``"median"``."""
+    return law.mean if point == "mean" else law.quantiles(np.array([0.5]))[0]
 
 
 class Filtered(NamedTuple):
@@ -38,6 +43,12 @@ class Filtered(NamedTuple):
     std: Array
     log_density: Array
     predictor: Predictor
+
+    def then(self, y: Array, X: Array) -> Filtered:
+        """Return these predictions followed by those of more rows."""
+        more = self.predictor.filter(y, X)
+        mean, std, density = map(np.concatenate, zip(self[:3], more[:3], strict=True))
+        return Filtered(mean, std, density, more.predictor)
 
 
 class Predictor(Protocol):

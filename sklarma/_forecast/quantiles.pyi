@@ -5,6 +5,7 @@ def solve(
     counts: Array,
     means: Array,
     deviations: Array,
+    weights: Array,
     guesses: Array,
     level: float,
 ) -> Array: ...

@@ -1,9 +1,14 @@
-"""Quantiles of an equal mixture of normal laws on several Box-Cox scales."""
+"""Quantiles of a mixture of normal laws on several Box-Cox scales.
+
+The quantile x at a level q solves sum_k w_k Phi((g_k(x) - m_k) / s_k) = q, where law k
+has weight w_k, mean m_k and deviation s_k on the scale g_k.
+"""
 
 import numpy as np
 
-from libc.math cimport M_SQRT1_2, copysign, erfc, exp, fabs, log, pow, sqrt
+from libc.math cimport INFINITY, M_SQRT1_2, copysign, erfc, exp, fabs, log, pow, sqrt
 
+# The standard normal density at zero.
 cdef double PEAK = 0.3989422804014327
 
 
@@ -12,25 +17,26 @@ def solve(
     const int[::1] counts,
     const double[:, ::1] means,
     const double[:, ::1] deviations,
+    const double[:, ::1] weights,
     const double[:, ::1] guesses,
     double level,
 ):
     """Return the quantile of each row, by Newton's method on the log of the tail.
 
-    A row of `scales` is (power, unit, center, std), and has the next `counts`
-    columns of the other arrays. `guesses` are the quantiles of the parts.
+    A row of `scales` is (power, unit, center, std, origin, ceiling), and has the next
+    `counts` columns of the other arrays. `guesses` are the quantiles of the parts.
     """
     cdef Py_ssize_t t, k, n = means.shape[0], size = means.shape[1]
     if not (
         scales.shape[0] == counts.shape[0]
-        and scales.shape[1] == 4
+        and scales.shape[1] == 6
         and 0 < np.min(counts) and np.sum(counts) == size
-        and n == deviations.shape[0] == guesses.shape[0]
-        and size == deviations.shape[1] == guesses.shape[1]
+        and n == deviations.shape[0] == weights.shape[0] == guesses.shape[0]
+        and size == deviations.shape[1] == weights.shape[1] == guesses.shape[1]
     ):
         raise ValueError("The arrays do not describe the same mixture.")
     cdef double[::1] out = np.empty(n)
-    cdef double side = 1 if level < 0.5 else -1, tail = min(level, 1 - level) * size
+    cdef double side = 1 if level < 0.5 else -1, tail = min(level, 1 - level)
     cdef double x, low, high, mass, density, miss, step
     cdef int _
     with nogil:
@@ -38,13 +44,14 @@ def solve(
             low, high, x = guesses[t, 0], guesses[t, 0], 0
             for k in range(size):
                 low, high = min(low, guesses[t, k]), max(high, guesses[t, k])
-                x += guesses[t, k] / size
+                x += guesses[t, k] * weights[t, k]
             x = min(max(x, low), high)
             for _ in range(300):
                 if high - low <= 1e-15 * fabs(x):
                     break
                 mass = beyond(
-                    scales, counts, &means[t, 0], &deviations[t, 0], x, side, &density
+                    scales, counts, &means[t, 0], &deviations[t, 0], &weights[t, 0],
+                    x, side, &density,
                 )
                 if side * (mass - tail) < 0:
                     low = x
@@ -70,21 +77,25 @@ cdef inline double beyond(
     const int[::1] counts,
     const double* means,
     const double* deviations,
+    const double* weights,
     double x,
     double side,
     double* density,
 ) noexcept nogil:
     # The parts' mass below x (side 1) or above it (side -1), and their density there.
     cdef Py_ssize_t i, _, k = 0
-    cdef double power, u, w, slope, z, inverse, mass = 0
+    cdef double power, u, w, slope, room, z, inverse, mass = 0
     density[0] = 0
     for i in range(scales.shape[0]):
-        power, u = scales[i, 0], x / scales[i, 1]
+        power, u = scales[i, 0], (x - scales[i, 4]) / scales[i, 1]
         if power == 1:
             w, slope = u, 1
         elif power == 0:
             u = max(u, 1e-200)
             w, slope = log(u), 1 / u
+            if scales[i, 5] < INFINITY:
+                room = max(scales[i, 5] - x, 1e-200)
+                w, slope = w - log(room), slope + scales[i, 1] / room
         else:
             w = pow(max(fabs(u), 1e-200), power)
             w, slope = (copysign(w, u) - 1) / power, w / max(fabs(u), 1e-200)
@@ -93,7 +104,7 @@ cdef inline double beyond(
         for _ in range(counts[i]):
             inverse = 1 / deviations[k]
             z = (w - means[k]) * inverse
-            mass += 0.5 * erfc(-side * z * M_SQRT1_2)
-            density[0] += exp(-0.5 * z * z) * inverse * slope
+            mass += 0.5 * weights[k] * erfc(-side * z * M_SQRT1_2)
+            density[0] += weights[k] * exp(-0.5 * z * z) * inverse * slope
             k += 1
     return mass

@@ -38,6 +38,8 @@ typedef double vec __attribute__((vector_size(16), aligned(8)));
 #define splat(x) ((vec){(x), (x)})
 #define gather(p, t) ((vec){(p)[0][t], (p)[1][t]})
 #endif
+typedef long long VecBits __attribute__((vector_size(8 * VEC_LANES)));
+#define vec_abs(a) ((vec)((VecBits)(a) & ~(VecBits)splat(-0.0)))
 
 #else
 
@@ -52,6 +54,7 @@ typedef double Pack;
 typedef double vec;
 #define splat(x) ((double)(x))
 #define gather(p, t) ((p)[0][t])
+#define vec_abs(a) fabs(a)
 
 #endif
 

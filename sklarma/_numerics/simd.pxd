@@ -12,6 +12,7 @@ cdef extern from "sklarma/_numerics/simd.h" nogil:
     ctypedef double vec
     enum: VEC_LANES
     vec splat(double x) noexcept
+    vec vec_abs(vec a) noexcept
     # Lane k is pointers[k][t].
     vec gather(const double** pointers, Py_ssize_t t) noexcept
     double* lanes_of(vec* v) noexcept

@@ -14,7 +14,10 @@ cdef class Density:
     cdef const double[:, :, :, ::1] levels
     cdef int limits[4]
     cdef int offsets[5]
-    cdef int width, n_scales
+    cdef const double[:, ::1] event_weights, count_weights
+    cdef const int[::1] kinds, previous
+    cdef int width, n_scales, n_events
+    cdef double run_weight
     cdef double dof, least_squares
     cdef bint prior_only
     cdef double[:, ::1] factor
@@ -25,6 +28,7 @@ cdef class Density:
     cdef Py_ssize_t key(self, const double* point) noexcept nogil
     cdef int active(self, const double* point, int* places) noexcept nogil
     cdef double log_prior(self, const double* point) noexcept nogil
+    cdef double log_event_prior(self, const double* widths) noexcept nogil
     cdef void score(self, double** points, int count) noexcept nogil
     cdef double marginal(self, const double* point, int slot) noexcept nogil
     cdef double regress(self, int slot, double precision, double* share) noexcept nogil

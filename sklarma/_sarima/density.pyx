@@ -19,7 +19,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, log, pow, sqrt
 
-from .vector cimport BATCH, DIFF, SCALE, SCORE, SEASONAL_DIFF
+from .vector cimport BATCH, DIFF, N_WIDTHS, SCALE, SCORE, SEASONAL_DIFF
 
 # Below these shares of a column's sum of squares, what is left of the series, or of a
 # regressor, is rounding error.
@@ -36,7 +36,12 @@ cdef class Density:
         self.pacf_prior, self.levels = target.pacf_prior, target.levels
         self.scale_weights, self.dof = target.scale_weights, target.dof
         self.limits, self.offsets = target.limits, target.offsets
-        self.width, self.n_scales = self.offsets[4], len(target.scales)
+        self.width, self.n_scales = target.width, len(target.scales)
+        events, self.n_events = target.events, len(target.events)
+        self.event_weights = events.log_weights
+        self.count_weights = events.count_weights
+        self.kinds = np.asarray(events.steps, dtype=np.intc)
+        self.previous, self.run_weight = events.previous, events.run_weight
         self.prior_only, self.least_squares = target.prior_only, target.least_squares
         if not (
             target.model_prior.shape == (3, 2, *[k + 1 for k in target.limits])
@@ -44,6 +49,8 @@ cdef class Density:
             and target.levels.shape[:3] == (3, 2, 2)
             and self.levels.shape[3] <= MAX_LEVELS
             and self.scale_weights.shape[0] == self.n_scales
+            and events.log_weights.shape == (self.n_events, N_WIDTHS + 1)
+            and events.count_weights.shape == (2, self.n_events + 1)
         ):
             raise ValueError("The target's priors do not fit together.")
         self.factor = np.zeros((self.products.columns, self.products.columns))
@@ -81,7 +88,24 @@ cdef class Density:
                 cell = min(<int> place, cells - 1)
                 total += table[cell] + (place - cell) * (table[cell + 1] - table[cell])
                 slopes *= 1.5 * (1 - x * x)
+        if self.n_events:
+            total += self.log_event_prior(point + self.offsets[4])
         return total + log(slopes) + self.scale_weights[<int> point[SCALE]]
+
+    cdef double log_event_prior(self, const double* widths) noexcept nogil:
+        # See events.py. A pulse that follows another does not count as a new one.
+        cdef int j
+        cdef int[2] counts = [0, 0]
+        cdef double total = 0
+        for j in range(self.n_events):
+            if widths[j]:
+                total += self.event_weights[j, <int> widths[j]]
+                if self.previous[j] >= 0 and widths[self.previous[j]]:
+                    total += self.run_weight
+                else:
+                    counts[self.kinds[j]] += 1
+        total += self.count_weights[0, counts[0]]
+        return total + self.count_weights[1, counts[1]]
 
     cdef void score(self, double** points, int count) noexcept nogil:
         # Set the SCORE of up to BATCH points to their log posterior density.
@@ -164,6 +188,8 @@ cdef class Density:
                 fits &= 0 <= points[k, block] <= self.limits[block]
             fits &= 0 <= points[k, DIFF] <= 2 and 0 <= points[k, SEASONAL_DIFF] <= 1
             fits &= 0 <= points[k, SCALE] < self.n_scales
+            for block in range(self.offsets[4], self.width):
+                fits &= 0 <= points[k, block] <= N_WIDTHS
         if not fits:
             raise ValueError("A point is not a model of this target.")
         return 0
@@ -183,18 +209,19 @@ cdef class Density:
         """Draw the linear parameters of each point, whose SCORE must be finite.
 
         A row of `noise` has a standard normal number for the constant and for each
-        regressor, a chi-square number, and a uniform number that picks the level. A
-        row of the result has the constant, the coefficients, the noise's standard
-        deviation, and the level's precision.
+        regressor, a chi-square number, a uniform number that picks the level, and a
+        standard normal number for each event. A row of the result has the constant,
+        the coefficients, the noise's standard deviation, the level's precision, and
+        the size of each event.
         """
         cdef int i, j, level, slot, n = self.products.columns
         cdef Py_ssize_t k, count = points.shape[0]
         cdef double* batch[BATCH]
         cdef double left, sigma, precision, total, unused = 1
         self.check(points)
-        if noise.shape[0] != count or noise.shape[1] != n + 1:
+        if noise.shape[0] != count or noise.shape[1] != n + 1 + self.n_events:
             raise ValueError("noise does not match points.")
-        cdef double[:, ::1] out = np.zeros((count, n + 1))
+        cdef double[:, ::1] out = np.zeros((count, noise.shape[1]))
         cdef const double* levels
         with nogil:
             for k in range(count):
@@ -224,4 +251,7 @@ cdef class Density:
                     total -= out[k, i] * self.products.sums[slot, 0, i, 0]
                 precision = self.products.sums[slot, 0, 0, 0] + levels[level]
                 out[k, 0] = total / precision + sigma * noise[k, 0] / sqrt(precision)
+                self.products.draw_sizes(
+                    slot, &out[k, 0], sigma, &noise[k, n] + 1, &out[k, n] + 1
+                )
         return np.asarray(out)

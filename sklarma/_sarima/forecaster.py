@@ -68,8 +68,9 @@ def exact_sarima(fit: Fit) -> Sarima:
 
 def sarima_fit(model: Sarima, data: Data, std: Any = np.nan) -> Fit:
     """Describe ``model`` on ``data``; ``std`` has the standard error of each value."""
-    fitted, fitted_std, density, predictor = model.predictor(data).filter(
-        data.y, data.X
+    plain, wide = model.spelled_out(data)
+    fitted, fitted_std, density, predictor = plain.predictor(wide).filter(
+        data.y, wide.X
     )
     scored = ~np.isnan(density)
     notes: dict[str, Any] = {}
@@ -88,7 +89,7 @@ def sarima_fit(model: Sarima, data: Data, std: Any = np.nan) -> Fit:
         fitted=fitted,
         fitted_std=fitted_std,
         llf=float(density[scored].sum()),
-        n_params=len(model.values),
+        n_params=len(plain.values),
         n_obs=int(np.count_nonzero(scored)),
         notes=notes,
         extra={"model": model},

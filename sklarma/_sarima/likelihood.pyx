@@ -5,7 +5,8 @@ For columns u and v with one-step errors e_u and e_v, of variance F under unit n
     u' V^-1 v = sum_t e_u[t] e_v[t] / F[t],    log |V| = sum_t log F[t]
 
 where V is the covariance of the ARMA process. They are all that the likelihood needs
-of the data. Only lower triangles are filled.
+of the data. Only lower triangles are filled. Where the target has them, a weight
+multiplies each term of the first sum, and a discount each term of the second.
 
 Without gaps, the covariance of the state (see kalman.pyx) falls by w w' / F in each
 step, so it need not be kept. With g the covariance of y and the next state less phi y,
@@ -21,13 +22,15 @@ SIMD lanes for little more than the cost of one.
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.string cimport memcpy, memset
 
 from sklarma._numerics.pacf cimport pacf_to_coef
-from sklarma._numerics.simd cimport VEC_LANES, gather, lanes_of, simd_void, splat, vec
+from sklarma._numerics.simd cimport (
+    VEC_LANES, gather, lanes_of, simd_void, splat, vec, vec_abs
+)
 from sklarma._statespace.kalman cimport move
-from .vector cimport DIFF, SCALE, SEASONAL_DIFF, to_pacf
+from .vector cimport DIFF, N_WIDTHS, SCALE, SEASONAL_DIFF, to_pacf
 
 
 cdef extern from * nogil:
@@ -59,12 +62,15 @@ cdef enum:
 
 cdef struct Job "arima_job":
     int p, q, r, columns, count
-    Py_ssize_t stride
     vec* phi
     vec* theta
     vec* work
     const double* y[BATCH]
-    const double* x[BATCH]
+    # BATCH pointers for each regressor, and the time before which all are zero.
+    const double** x
+    const Py_ssize_t* onsets
+    const double* weights[BATCH]
+    const double* discounts[BATCH]
     Py_ssize_t head[BATCH]
     Py_ssize_t end[BATCH]
     double* sums
@@ -74,6 +80,7 @@ cdef struct Job "arima_job":
 cdef struct Filter:
     # `variance`, `cross` and `change` are F, g and w.
     bint settled
+    double logs[BATCH]
     vec* variance
     vec* determinant
     vec* cross
@@ -84,21 +91,24 @@ cdef struct Filter:
 
 
 cdef inline simd_void add_regressors(
-    Job* job, Filter* f, Py_ssize_t t, const vec* inverse_variance
+    Job* job, Filter* f, Py_ssize_t t, const vec* inverse_variance, const vec* counted
 ) noexcept nogil:
     # One step of the columns between the constant and y.
     cdef int i, j, r = job.r, last = job.columns - 1
-    cdef vec x, scaled, weight = inverse_variance[0]
+    cdef vec x, scaled, weight = inverse_variance[0], share = counted[0]
     cdef vec* a
     f.errors[0] = splat(1) - f.states[0]
     f.errors[last] = gather(job.y, t) - f.states[r + 1]
     for j in range(1, last):
+        if t < job.onsets[j - 1]:
+            continue
         a = f.states + (j + 1) * (r + 1)
-        x = gather(job.x, (j - 1) * job.stride + t)
+        x = gather(job.x + (j - 1) * BATCH, t)
         f.errors[j] = x - a[0]
         scaled = f.errors[j] * weight
         for i in range(r):
             a[i] = a[i + 1] + job.phi[i] * x + f.cross[i] * scaled
+        scaled = f.errors[j] * share
         a = f.gram + j * job.columns
         for i in range(j + 1):
             a[i] = a[i] + f.errors[i] * scaled
@@ -118,21 +128,29 @@ cdef inline simd_void steps(
     cdef vec* ys = f.states + r + 1
     cdef vec variance = f.variance[0], determinant = f.determinant[0], weight = splat(1)
     cdef vec cc = splat(0), cy = splat(0), yy = splat(0)
-    cdef vec y, c_error, y_error, c_scaled, y_scaled, k, g, w, a
+    cdef vec y, c_error, y_error, c_scaled, y_scaled, k, g, w, a, share
     for t in range(start, stop):
         if not settled:
             weight = splat(1) / variance
-            determinant = determinant * variance
+            if job.discounts[0]:
+                f.variance[0] = variance
+                for i in range(job.count):
+                    f.logs[i] += job.discounts[i][t] * log(lanes_of(f.variance)[i])
+            else:
+                determinant = determinant * variance
             k = change[0] * weight
-            variance = variance - k * change[0]
+            # Once rounding has made F negative it must stay so, or it would recover
+            # unseen, and leave negative squares in the sums.
+            variance = variance - vec_abs(k * change[0])
         y = gather(job.y, t)
+        share = weight * gather(job.weights, t) if job.weights[0] else weight
         if job.columns > 2:
-            add_regressors(job, f, t, &weight)
+            add_regressors(job, f, t, &weight, &share)
         c_error, y_error = splat(1) - ones[0], y - ys[0]
         c_scaled, y_scaled = c_error * weight, y_error * weight
-        cc = cc + c_error * c_scaled
-        cy = cy + y_error * c_scaled
-        yy = yy + y_error * y_scaled
+        cc = cc + c_error * (c_error * share)
+        cy = cy + y_error * (c_error * share)
+        yy = yy + y_error * (y_error * share)
         for i in range(r):
             g, a = cross[i], phi[i]
             ones[i] = ones[i + 1] + a + g * c_scaled
@@ -155,7 +173,7 @@ cdef inline simd_void filter_lanes "arima_filter"(Job* job) noexcept nogil:
     cdef int i, lane, r = job.r, size = job.columns * job.columns
     cdef Py_ssize_t t = 0, stop, last = 0, used = filter_work(r, job.columns)
     cdef Filter f
-    cdef double logs[BATCH]
+    cdef double* logs = f.logs
     cdef double* determinant
     cdef vec ar_variance
     f.settled = False
@@ -273,6 +291,8 @@ cdef double eliminate(double* gram, int n, int first, int count) noexcept nogil:
 cdef class CrossProducts:
     """Work space for one thread, on the data of a `Target`.
 
+    The columns filtered are the constant, the regressors, the events that a point
+    includes, a dummy for each gap, and y. Events and dummies are then integrated out.
     `portable` turns off the choice of instructions at run time.
     """
 
@@ -281,22 +301,34 @@ cdef class CrossProducts:
         self.series, self.gaps, self.portable = target.series, target.gaps, portable
         self.n_scales, self.head = len(target.scales), target.head
         self.period, self.offsets = target.period, target.offsets
-        self.dummies = len(target.filled)
+        self.weights, self.discounts = target.weights, target.discounts
+        self.dummies, self.n_events = len(target.filled), len(target.events)
         self.head_dummies = sum([time < target.head for time in target.filled])
-        wide = self.series.shape[2] - self.n_scales + 2
-        self.columns = wide - self.dummies
+        self.precisions = target.events.precisions
+        self.times = np.asarray(target.events.times, dtype=np.intp)
+        n, wide = self.series.shape[3], self.series.shape[2] - self.n_scales + 2
+        padded = n + 2 + self.period
+        self.columns = wide - self.dummies - self.n_events
         if not (
             self.series.shape[0] == (1 if self.gaps else 3)
             and self.series.shape[1] == (1 if self.gaps else 2)
             and self.columns >= 2
-            and 0 <= self.head < self.series.shape[3]
+            and 0 <= self.head < n
             and 0 <= min(target.limits) <= max(target.limits) <= MAX_ORDER
+            and np.shape(target.weights) in ((), (self.n_scales, padded))
+            and np.shape(target.discounts) in ((), (padded,))
+            and self.n_events <= MAX_EVENTS
+            and self.precisions.shape[0] == self.n_events
+            and self.precisions.shape[1] == N_WIDTHS + 1
         ):
             raise ValueError("The target's arrays do not fit together.")
         r = 3 + max(p + self.period * (seasonal_p + 1), q + self.period * seasonal_q)
         self.capacity = r
         self.sums = np.zeros((BATCH, 2, self.columns, self.columns))
-        self.wide = np.zeros((BATCH, 2, wide, wide)) if self.dummies else self.sums
+        self.wide = np.zeros((BATCH, 2 * wide * wide))
+        self.zeros = np.zeros(n if self.n_events else 1)
+        self.pointers = np.zeros(BATCH * wide, dtype=np.uintp)
+        self.onsets = np.zeros(wide, dtype=np.intp)
         size = 2 * (r + 2) + filter_work(r, wide) + stationary_work(r)
         work = np.empty(BATCH * size + 8)
         # Aligned to a cache line.
@@ -305,18 +337,48 @@ cdef class CrossProducts:
             self.kalman = Kalman(r)
 
     cdef void compute(self, double** points, int count) noexcept nogil:
-        cdef int k
+        cdef int j, k, most = 0
+        for k in range(count):
+            self.n_included[k] = 0
+            for j in range(self.n_events):
+                if points[k][self.offsets[4] + j]:
+                    self.included[k][self.n_included[k]] = j
+                    self.n_included[k] += 1
+            most = max(most, self.n_included[k])
+        self.width = self.columns + most + self.dummies
         for k in range(count):
             if self.gaps:
                 self.with_gaps(points[k], k)
             elif k % VEC_LANES == 0:
                 self.in_lanes(points + k, k, min(count - k, <int> VEC_LANES))
-            if self.dummies:
-                self.drop_dummies(k)
+            self.integrate_out(points[k], k)
+
+    cdef double* matrices(self, int slot) noexcept nogil:
+        return &self.wide[0, 0] + 2 * slot * self.width * self.width
+
+    cdef void point_at_columns(
+        self, int slot, int lane, int d, int seasonal_d
+    ) noexcept nogil:
+        # Set one lane of `pointers`; a point with fewer events gets columns of zeros.
+        cdef const double** x = <const double**> &self.pointers[lane]
+        cdef int j, source, n_x = self.columns - 2, most = self.width - self.columns
+        cdef Py_ssize_t onset
+        most -= self.dummies
+        for j in range(self.width - 2):
+            onset, source = 0, j if j < n_x else j - most
+            if n_x + self.n_included[slot] <= j < n_x + most:
+                x[j * BATCH], onset = &self.zeros[0], self.series.shape[3]
+            else:
+                if n_x <= j < n_x + most:
+                    source = self.included[slot][j - n_x]
+                    onset = self.times[source] - d - seasonal_d * self.period
+                    source += n_x + self.dummies
+                x[j * BATCH] = &self.series[d, seasonal_d, self.n_scales + source, 0]
+            self.onsets[j] = min(self.onsets[j], onset) if lane else onset
 
     cdef void in_lanes(self, double** points, int first, int count) noexcept nogil:
         cdef Job job
-        cdef int lane, d, seasonal_d
+        cdef int lane, d, seasonal_d, lost, scale
         cdef const double* point
         cdef double* ar
         cdef double* ma
@@ -324,7 +386,7 @@ cdef class CrossProducts:
         job.theta = job.phi + self.capacity + 2
         job.work = job.theta + self.capacity + 2
         memset(job.phi, 0, 2 * (self.capacity + 2) * sizeof(vec))
-        job.p, job.q, job.columns = 0, 0, self.columns + self.dummies
+        job.p, job.q, job.columns = 0, 0, self.width
         for lane in range(VEC_LANES):
             point = points[lane if lane < count else 0]
             ar, ma = lanes_of(job.phi) + lane, lanes_of(job.theta + 1) + lane
@@ -336,43 +398,78 @@ cdef class CrossProducts:
                 point, self.offsets, 1, self.period, ma, VEC_LANES
             ))
             d, seasonal_d = <int> point[DIFF], <int> point[SEASONAL_DIFF]
-            job.y[lane] = &self.series[d, seasonal_d, <int> point[SCALE], 0]
-            if job.columns > 2:
-                job.x[lane] = &self.series[d, seasonal_d, self.n_scales, 0]
-            job.head[lane] = self.head - d - seasonal_d * self.period
-            job.end[lane] = self.series.shape[3] - d - seasonal_d * self.period
+            lost, scale = d + seasonal_d * self.period, <int> point[SCALE]
+            job.y[lane] = &self.series[d, seasonal_d, scale, 0]
+            self.point_at_columns(first + lane * (lane < count), lane, d, seasonal_d)
+            job.weights[lane] = job.discounts[lane] = NULL
+            if self.weights is not None:
+                job.weights[lane] = &self.weights[scale, lost]
+            if self.discounts is not None:
+                job.discounts[lane] = &self.discounts[lost]
+            job.head[lane] = self.head - lost
+            job.end[lane] = self.series.shape[3] - lost
         job.r, job.count = max(job.p, job.q + 1), count
-        job.stride = self.series.shape[3]
-        job.sums, job.log_det = &self.wide[first, 0, 0, 0], self.log_det + first
+        job.x, job.onsets = <const double**> &self.pointers[0], &self.onsets[0]
+        job.sums, job.log_det = self.matrices(first), self.log_det + first
         arima_filter_dispatch(&job, self.portable)
 
-    cdef void drop_dummies(self, int slot) noexcept nogil:
-        # Integrating a dummy's coefficient out makes its row a missing one, exactly.
-        cdef int i, j, part, last = self.columns - 1, n = self.columns + self.dummies
-        cdef double every = eliminate(&self.wide[slot, 0, 0, 0], n, last, self.dummies)
-        cdef double head = eliminate(
-            &self.wide[slot, 1, 0, 0], n, last, self.head_dummies
-        )
-        self.log_det[slot] += every - head if head < INFINITY else INFINITY
+    cdef void integrate_out(self, const double* point, int slot) noexcept nogil:
+        # An event's size has a normal prior, and a dummy's a flat one, which makes its
+        # row a missing one, exactly.
+        cdef int i, j, part, count, last = self.columns - 1, n = self.width
+        cdef int most = n - self.columns - self.dummies
+        cdef double* gram
+        cdef double log_det, precision
         for part in range(2):
+            gram = self.matrices(slot) + part * n * n
+            for i in range(most):
+                precision = 1
+                if i < self.n_included[slot]:
+                    j = self.included[slot][i]
+                    precision = self.precisions[j, <int> point[self.offsets[4] + j]]
+                gram[(last + i) * (n + 1)] += precision
+            count = most + (self.head_dummies if part else self.dummies)
+            if count:
+                log_det = eliminate(gram, n, last, count)
+                if part and log_det < INFINITY:
+                    log_det = -log_det
+                self.log_det[slot] += log_det
             for i in range(self.columns):
                 for j in range(i + 1):
-                    self.sums[slot, part, i, j] = self.wide[
-                        slot, part, i if i < last else n - 1, j if j < last else n - 1
+                    self.sums[slot, part, i, j] = gram[
+                        (i if i < last else n - 1) * n + (j if j < last else n - 1)
                     ]
+
+    cdef void draw_sizes(
+        self, int slot, const double* beta, double sigma, const double* noise,
+        double* out,
+    ) noexcept nogil:
+        # Draw the events' sizes given the constant and the coefficients in `beta`.
+        cdef int i, j, k, n = self.width, first = self.columns - 1
+        cdef const double* gram = self.matrices(slot)
+        cdef const double* own
+        cdef double left
+        for k in range(self.n_included[slot]):
+            own, left = gram + (first + k) * n, gram[(n - 1) * n + first + k]
+            for i in range(first):
+                left -= own[i] * beta[i]
+            for i in range(k):
+                left -= own[first + i] * out[self.included[slot][i]]
+            j = self.included[slot][k]
+            out[j] = (left + sigma * noise[j] * sqrt(own[first + k])) / own[first + k]
 
     cdef void with_gaps(self, const double* point, int slot) noexcept nogil:
         # The full Kalman filter, on the series before differencing.
-        cdef int i, j, columns = self.columns, width = self.capacity + 1
+        cdef int i, j, columns = self.width, width = self.capacity + 1
         cdef int d = <int> point[DIFF], seasonal_d = <int> point[SEASONAL_DIFF]
         cdef Py_ssize_t t, n = self.series.shape[3], size = columns * columns
         cdef double* ar = &self.work[0]
         cdef double* ma = ar + width
         cdef double* errors = ma + width
         cdef double* states = errors + columns
-        cdef double* gram = &self.sums[slot, 0, 0, 0]
+        cdef double* gram = self.matrices(slot)
         cdef const double* y = &self.series[0, 0, <int> point[SCALE], 0]
-        cdef const double* x = &self.series[0, 0, 0, 0] + (self.n_scales - 1) * n
+        cdef const double** x = <const double**> &self.pointers[0]
         cdef double slope = 1.0 / self.period if seasonal_d else 1.0
         cdef double variance, value, error, weight, determinant = 1, logs = 0
         cdef double* a
@@ -382,6 +479,7 @@ cdef class CrossProducts:
         i = multiply_out(point, self.offsets, 0, self.period, ar, 1)
         j = multiply_out(point, self.offsets, 1, self.period, ma, 1)
         self.kalman.load(ar, i, ma, j)
+        self.point_at_columns(slot, 0, 0, 0)
         self.log_det[slot] = INFINITY
         if not 0 < self.kalman.start(d + seasonal_d * self.period) < MAX_VARIANCE:
             return
@@ -399,13 +497,19 @@ cdef class CrossProducts:
                 elif j == 0:
                     value = slope * t if d + seasonal_d else 1
                 else:
-                    value = y[t] if j == columns - 1 else x[j * n + t]
+                    value = y[t] if j == columns - 1 else x[(j - 1) * BATCH][t]
                 errors[j] = error = value - a[0]
                 move(a, self.kalman.phi, self.kalman.gain, self.kalman.r, value, error)
             if seen and variance < INFINITY:
                 if not variance > MIN_ERROR_VARIANCE:
                     return
-                weight, determinant = 1 / variance, determinant * variance
+                weight = 1 / variance
+                if self.weights is not None:
+                    weight *= self.weights[<int> point[SCALE], t]
+                if self.discounts is None:
+                    determinant *= variance
+                else:
+                    logs += self.discounts[t] * log(variance)
                 for i in range(columns):
                     for j in range(i + 1):
                         gram[i * columns + j] += errors[i] * errors[j] * weight

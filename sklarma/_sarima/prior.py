@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import product
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from sklarma._utils.types import Array
 
+from .events import EventPrior
 from .vector import to_pacf
 
 _CELLS = 256
@@ -18,6 +19,45 @@ _GRID = np.linspace(-1, 1, _CELLS + 1)
 #: Normal bumps ``(weight, mean, deviation)`` in a partial autocorrelation, each cut to
 #: (-1, 1). The weight left over is uniform, so that no value is ever ruled out.
 Bumps = tuple[tuple[float, float, float], ...]
+
+
+@dataclass(frozen=True)
+class SmoothingPrior:
+    """The prior of the local trend models of ``smoothing.py``.
+
+    Attributes
+    ----------
+    max_alpha, alpha_power : alpha is the first times a uniform number to the second.
+    sloped, passing : the shares with a damped slope, and with a passing disturbance.
+    min_phi, max_beta, max_gamma : limits of the damping, and of the other two weights.
+    drift : as in `Prior`.
+    drift_rows : on a longer series, its deviations below sigma shrink in proportion.
+    log_odds, trust : given ``d`` > 0, the log odds of these models against the chains'
+        are the first, plus the second times the log Bayes factor.
+    memory, seasons : the expected memory is the sum of so many rows and seasons.
+    memory_trust : the power to which the evidence for a discount is raised.
+    """
+
+    max_alpha: float = 1.1
+    alpha_power: float = 1.3
+    sloped: float = 0.4
+    passing: float = 0.25
+    min_phi: float = 0.88
+    max_beta: float = 0.25
+    max_gamma: float = 0.6
+    drift: tuple[tuple[float, float], ...] = (
+        (0.45, 0),
+        (0.3, 0.003),
+        (0.2, 0.1),
+        (0.049, 1),
+        (0.001, 100),
+    )
+    drift_rows: float = 50
+    log_odds: float = 0.5
+    trust: float = 0.03
+    memory: float = 150
+    seasons: float = 2
+    memory_trust: float = 0.5
 
 
 @dataclass(frozen=True)
@@ -54,6 +94,8 @@ class Prior:
     seasonal_drift: tuple[tuple[float, float], ...] = ((0.5, 0), (0.5, 1))
     scales: tuple[float, ...] = (0, 0, 0)
     tempering: float = 1.0
+    events: EventPrior = field(default_factory=EventPrior)
+    smoothing: SmoothingPrior = field(default_factory=SmoothingPrior)
 
 
 @lru_cache(maxsize=32)

@@ -15,9 +15,14 @@ class Chains:
         density: Density,
         starts: Array,
         mix: Sequence[float],
-        scale_shares: Array,
         generator: np.random.Generator,
         capacity: int,
     ) -> None: ...
-    def jump_to(self, mixtures: Sequence[Mixture], shares: Sequence[float]) -> None: ...
+    def jump_to(
+        self,
+        mixtures: Sequence[Mixture],
+        shares: Sequence[float],
+        scale_shares: Array,
+        event_shares: Array,
+    ) -> None: ...
     def advance(self, n_steps: int) -> None: ...

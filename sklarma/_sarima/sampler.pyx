@@ -22,11 +22,14 @@ from sklarma._numerics.rng cimport (
 )
 from sklarma._mcmc.trace cimport Trace
 from .density cimport Density
-from .vector cimport BATCH, DIFF, SCALE, SCORE, SEASONAL_DIFF
+from .vector cimport BATCH, DIFF, N_WIDTHS, SCALE, SCORE, SEASONAL_DIFF
 from .mixture cimport Mixture
 
 cdef enum:
     MAX_MIXTURES = 6
+
+# The share of jumps that draw all events anew, and of lone changes that exchange two.
+cdef double WITH_EVENTS = 0.6, EXCHANGES = 0.35
 
 
 @cython.final
@@ -34,7 +37,7 @@ cdef class Chains:
     """Up to four chains that start from `starts`. Call `jump_to` before `advance`.
 
     `mix` has the probabilities of the moves: jump, walk, birth or death, difference,
-    swap and rescale. Scales are proposed by their `scale_shares`.
+    swap, rescale, and a change of the events.
     """
 
     cdef Density density
@@ -46,21 +49,21 @@ cdef class Chains:
     cdef int[::1] places
     cdef int blocks[4]
     cdef int n_blocks
-    cdef double mix[6]
+    cdef double mix[7]
     cdef double unit
     cdef const double[::1] scale_shares
+    cdef const double[:, :, :, :, ::1] event_shares
     cdef tuple mixtures
     cdef void* mixture_pointers[MAX_MIXTURES]
     cdef double[::1] cumulative
 
-    def __init__(self, Density density, starts, mix, scale_shares, generator, capacity):
+    def __init__(self, Density density, starts, mix, generator, capacity):
         self.density, self.generator = density, generator
         self.rng = bit_state(generator)
         self.current, self.proposed = np.array(starts), np.array(starts)
         density.evaluate(self.current)
-        if not (1 <= len(starts) <= BATCH and len(scale_shares) == density.n_scales):
-            raise ValueError("The starts or the scales do not fit the target.")
-        self.scale_shares = scale_shares / scale_shares.sum()
+        if not 1 <= len(starts) <= BATCH:
+            raise ValueError("The starts do not fit in a batch.")
         self.mix = np.cumsum(mix) / np.sum(mix)
         self.places = np.empty(density.width, dtype=np.intc)
         # About one standard error of a coordinate near zero.
@@ -73,9 +76,20 @@ cdef class Chains:
         for k, trace in enumerate(self.traces):
             self.trace_pointers[k] = <void*> trace
 
-    def jump_to(self, mixtures, shares):
-        """Set the mixtures, made for this target, and how often to use each."""
+    def jump_to(self, mixtures, shares, scale_shares, event_shares):
+        """Set the mixtures, made for this target, and how often to use each.
+
+        Scales are proposed by their `scale_shares`, and the entries of events by
+        `event_shares[d, D, scale, event]`.
+        """
         cdef Mixture mixture
+        n_scales, n_events = self.density.n_scales, self.density.n_events
+        if len(scale_shares) != n_scales:
+            raise ValueError("The scales' shares do not fit the target.")
+        if event_shares.shape != (3, 2, n_scales, n_events, N_WIDTHS + 1):
+            raise ValueError("The events' shares do not fit the target.")
+        self.scale_shares = scale_shares / scale_shares.sum()
+        self.event_shares = event_shares / event_shares.sum(axis=4, keepdims=True)
         if not 0 < len(mixtures) == len(shares) <= MAX_MIXTURES:
             raise ValueError("There must be one share for each of a few mixtures.")
         self.mixtures = tuple(mixtures)
@@ -117,6 +131,8 @@ cdef class Chains:
 
     cdef double propose(self, double* point) noexcept nogil:
         cdef double u = uniform(self.rng)
+        if u >= self.mix[5] and self.density.n_events:
+            return self.change_events(point)
         if u < self.mix[0] or self.n_blocks == 0:
             return self.jump(point, <Mixture> self.pick())
         if u < self.mix[1]:
@@ -137,14 +153,43 @@ cdef class Chains:
         return self.mixture_pointers[k]
 
     cdef double jump(self, double* point, Mixture mixture) noexcept nogil:
-        # An independent draw, often with a new scale.
+        # An independent draw, often with a new scale and new events.
         cdef double back = mixture.density(point), ratio = 0
         if back == 0:
             return -INFINITY
+        cdef bint redraw = self.density.n_events and uniform(self.rng) < WITH_EVENTS
+        if redraw:
+            back *= self.event_chance(point)
         mixture.draw(point, self.rng)
         if self.density.n_scales > 1 and uniform(self.rng) < 0.5:
             ratio = self.rescale(point)
+        if redraw:
+            self.draw_events(point)
+            back /= self.event_chance(point)
         return ratio + log(back / mixture.density(point))
+
+    cdef const double* shares_of(self, const double* point, int j) noexcept nogil:
+        return &self.event_shares[
+            <int> point[DIFF], <int> point[SEASONAL_DIFF], <int> point[SCALE], j, 0
+        ]
+
+    cdef void draw_events(self, double* point) noexcept nogil:
+        cdef int j, entry
+        cdef double left
+        for j in range(self.density.n_events):
+            entry, left = 0, uniform(self.rng) - self.shares_of(point, j)[0]
+            while left >= 0 and entry < N_WIDTHS:
+                entry += 1
+                left -= self.shares_of(point, j)[entry]
+            point[self.density.offsets[4] + j] = entry
+
+    cdef double event_chance(self, const double* point) noexcept nogil:
+        # The probability that `draw_events` gives the point the events that it has.
+        cdef int j
+        cdef double chance = 1
+        for j in range(self.density.n_events):
+            chance *= self.shares_of(point, j)[<int> point[self.density.offsets[4] + j]]
+        return chance
 
     cdef double walk(self, double* point, Mixture mixture) noexcept nogil:
         cdef int entry = mixture.find(point), n = mixture.active(point, &self.places[0])
@@ -239,3 +284,22 @@ cdef class Chains:
             left -= self.scale_shares[new]
         point[SCALE] = new
         return log(self.scale_shares[old] / self.scale_shares[new])
+
+    cdef double change_events(self, double* point) noexcept nogil:
+        # Exchange the entries of two candidates that are near in time, which is its
+        # own reverse; or draw one entry anew, from the values that it does not have.
+        cdef double* widths = point + self.density.offsets[4]
+        cdef int j = below(self.rng, self.density.n_events), old = <int> widths[j], new
+        if uniform(self.rng) < EXCHANGES:
+            new = j + 1 + below(self.rng, 2)
+            if new >= self.density.n_events or widths[new] == old:
+                return -INFINITY
+            widths[j], widths[new] = widths[new], old
+            return 0
+        cdef const double* shares = self.shares_of(point, j)
+        cdef double left = uniform(self.rng) * (1 - shares[old])
+        for new in range(N_WIDTHS + 1):
+            if new != old and left >= 0:
+                widths[j], left = new, left - shares[new]
+        new = <int> widths[j]
+        return log(shares[old] * (1 - shares[old]) / (shares[new] * (1 - shares[new])))

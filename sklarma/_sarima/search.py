@@ -47,8 +47,10 @@ class Mode(NamedTuple):
     factor: Array
 
 
-def find_modes(target: Target, mapper: Mapper, threads: int) -> list[Mode]:
-    """Return the peaks found, best first."""
+def find_modes(
+    target: Target, mapper: Mapper, threads: int, budget: int | None = None
+) -> list[Mode]:
+    """Return the peaks found, best first, after trying about ``budget`` orders."""
     finders: SimpleQueue[ModeFinder] = SimpleQueue()
     for _ in range(threads):
         finders.put(ModeFinder(Density(target)))
@@ -62,7 +64,7 @@ def find_modes(target: Target, mapper: Mapper, threads: int) -> list[Mode]:
         return Mode(evidence, point, factor)
 
     search = _Search(target, lambda points: mapper(maximise, points))
-    search.run()
+    search.run(budget or (_LONG_CLIMBS if search.long else _SHORT_CLIMBS))
     modes = [mode for rivals in search.found.values() for mode in rivals]
     return sorted(modes, key=lambda mode: -mode.evidence)
 
@@ -79,11 +81,11 @@ class _Search:
         self.frontier: list[tuple[float, int, Key, Mode]] = []
         self.tickets = count()
 
-    def run(self) -> None:
+    def run(self, budget: int) -> None:
         """Explore until nothing within reach is left, or the budget is spent."""
         self.explore(_seeds(self.target, self.long), 2)
         parts = (0, 2) if self.target.period > 1 else (0,)
-        best, budget = -np.inf, _LONG_CLIMBS if self.long else _SHORT_CLIMBS
+        best = -np.inf
         leaders: dict[Key, tuple[float, Key]] = {}
         while self.frontier and self.tries.total() < budget:
             _, _, key, mode = heapq.heappop(self.frontier)
@@ -110,7 +112,7 @@ class _Search:
             if self.tries.get(key, 0) < most and _allowed(self.target, key):
                 self.tries[key] += 1
                 keys.append(key)
-                points.append(_point(key, blocks, self.scale, self.offsets))
+                points.append(_point(key, blocks, self.scale, self.target))
         for key, mode in zip(keys, self.maximise(points), strict=True):
             rivals = self.found.setdefault(key, [])
             if mode.evidence > -np.inf and not any(_same(mode, r) for r in rivals):
@@ -127,12 +129,12 @@ def _allowed(target: Target, key: Key) -> bool:
 
 
 def _point(
-    key: Key, blocks: tuple[list[float], ...], scale: int, at: list[int]
+    key: Key, blocks: tuple[list[float], ...], scale: int, target: Target
 ) -> Array:
-    point = [*key, scale, 0.0]
+    point, at = [*key, scale, 0.0], target.offsets
     for block, start, stop in zip(blocks, at, at[1:], strict=False):
         point += block + [0.0] * (stop - start - len(block))
-    return np.array(point, dtype=float)
+    return np.array(point + target.events.start.tolist(), dtype=float)
 
 
 def _same(mode: Mode, other: Mode) -> bool:
@@ -154,7 +156,7 @@ def _pilot_scale(target: Target) -> int:
     """Return the scale on which a few plain models fit best."""
     if len(target.scales) == 1:
         return 0
-    points, offsets = [], target.offsets
+    points = []
     for d, D in _pairs(target):
         plain: list[tuple[list[float], ...]] = [
             ([], [], [], []),
@@ -164,7 +166,7 @@ def _pilot_scale(target: Target) -> int:
         for blocks in plain:
             if _allowed(target, key := (*map(len, blocks), d, D)):
                 points += [
-                    _point(key, blocks, k, offsets) for k in range(len(target.scales))
+                    _point(key, blocks, k, target) for k in range(len(target.scales))
                 ]
     scored = np.array(points)
     Density(target).evaluate(scored)

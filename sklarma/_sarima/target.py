@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -10,18 +10,27 @@ from joblib import effective_n_jobs
 from sklarma._data.grid import Data
 from sklarma._forecast.boxcox import Scale
 from sklarma._numerics.gls import prewhitened_regression
+from sklarma._numerics.interpolation import interpolate_gaps
 from sklarma._numerics.scaling import Scaling
+from sklarma._statespace.events import event_columns
 from sklarma._statespace.seasons import Seasons
 from sklarma._utils.checks import warn
 from sklarma._utils.types import Array
 
+from .events import Candidates, Settled
 from .prior import Prior, constant_levels, order_weights, pacf_tables
 from .vector import block_offsets
+
+Pairs = list[tuple[int, int]]
 
 POWERS = (1.0, 0.5, 0.0)
 # On a smooth curve, roots would pile up on the unit circle until the filter lost all
 # its digits. So noise below this share of the differenced series earns nothing.
 _RESOLUTION = 3e-4
+# Below this share of a sum of squares, what `rounded` leaves is its own error.
+_ROUNDING = 1e-22
+# A row without any weight would leave its dummy, or the mean of the head, undefined.
+_MIN_DISCOUNT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -29,8 +38,11 @@ class Space:
     """The models to compare.
 
     ``limits`` are the largest ``(p, q, P, Q)``; ``d`` and ``seasonal_d`` list the
-    values allowed; ``powers`` are Box-Cox powers, 1 being the series as given.
-    ``warn_short`` asks for a warning if the data are too few for these orders.
+    values allowed; ``powers`` are Box-Cox powers, 1 being the series as given, and
+    ``ends`` the origin and the ceiling of the other scales. ``warn_short`` asks for a
+    warning if the data are too few for these orders. ``events`` allows pulses and
+    steps. ``forgetting`` is the discount of each row, or None to learn that of the
+    ``local`` trend models. ``moving`` lets the noise level move.
     """
 
     limits: tuple[int, int, int, int]
@@ -40,22 +52,35 @@ class Space:
     trend: str = "c"
     powers: tuple[float, ...] = (1.0,)
     warn_short: bool = False
+    ends: tuple[float, float] = (0.0, np.inf)
+    events: bool = False
+    forgetting: float | None = 1.0
+    moving: bool = False
+    local: bool = False
 
 
 @dataclass(frozen=True)
 class Target:
     """The posterior to sample.
 
-    ``series[d, D]`` holds the differenced series on each of ``scales``, then the
-    regressors, then a dummy for each of the missing times ``filled``, as rows padded
-    with zeros. With ``gaps``, missing values stay and nothing is differenced.
+    ``columns`` has rows for the series on each of ``scales``, then the regressors, then
+    a dummy for each of the missing times ``filled``, then the candidate ``events``.
+    Time 0 is row ``start`` of the data. ``series[d, D]`` holds their differences for
+    each of ``pairs``, padded with zeros. With ``gaps``, missing values stay and nothing
+    is differenced. The ``settled`` events are already taken off. ``weights[scale]``
+    multiply the squared errors, and ``discounts`` are the part of them that forgets.
     All models are scored after the first ``head`` times, with ``dof`` degrees of
     freedom. ``pilot[scale]`` are coefficients already taken off the series. If the
     regressors are not in ``series``, ``pilot_factor`` is a root of their covariance.
     No sum of squares counts as less than ``least_squares``.
     """
 
+    columns: Array
     series: Array
+    pairs: Pairs
+    start: int
+    seen: Array
+    log_slopes: Array
     gaps: bool
     head: int
     dof: float
@@ -72,6 +97,10 @@ class Target:
     filled: tuple[int, ...] = ()
     least_squares: float = 0.0
     prior_only: bool = False
+    events: Candidates = field(default_factory=Candidates)
+    settled: Settled = field(default_factory=Settled)
+    weights: Array | None = None
+    discounts: Array | None = None
 
     @property
     def period(self) -> int:
@@ -80,8 +109,13 @@ class Target:
 
     @property
     def offsets(self) -> list[int]:
-        """Where each block starts in a row, and last the width of a row."""
+        """Where each block starts in a point, and last where the events do."""
         return block_offsets(self.limits)
+
+    @property
+    def width(self) -> int:
+        """The length of a point."""
+        return self.offsets[4] + len(self.events)
 
     def workers(self, n_jobs: int | None) -> int:
         """Return the threads for single passes: short ones are quicker in place."""
@@ -99,9 +133,10 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
     X = x_scaling.apply(X)
     pairs, head = _differences(space, X, times)
     scored = times[times >= head]
-    scales = [Scale.of(y, power, center=centred) for power in space.powers]
+    scales = [Scale.of(y, power, *space.ends, center=centred) for power in space.powers]
     z = np.array([scale.forward(y) for scale in scales])
-    slopes = np.array([np.log(scale.slope(y[scored])).mean() for scale in scales])
+    log_slopes = np.log([scale.slope(y) for scale in scales])
+    slopes = log_slopes[:, scored].mean(axis=1)
     dof = max(len(scored) - X.shape[1], 1)
 
     pilot, factor = np.zeros((len(scales), X.shape[1])), None
@@ -112,6 +147,7 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
         fits = [prewhitened_regression(values, X, seasons.period) for values in z]
         k = int(np.argmax(slopes - 0.5 * np.log([fit.sigma2 for fit in fits])))
         scales, slopes, pilot = [scales[k]], slopes[k : k + 1], fits[k].beta[None]
+        log_slopes = log_slopes[k : k + 1]
         values, vectors = np.linalg.eigh(fits[k].cov)
         factor = vectors * np.sqrt(np.maximum(values, 0))
         z, X = z[k : k + 1] - pilot @ X.T, X[:, :0]
@@ -121,17 +157,18 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
         z = z - pilot @ X.T
 
     filled = missing[: 0 if gaps else None]
-    for values in z:
-        values[filled] = np.interp(filled, times, values[times])
+    if len(filled):
+        z = interpolate_gaps(z.T).T
     columns = np.vstack([z, X.T, filled[:, None] == np.arange(len(y))])
-    # Rounding makes the chains the same in any units.
-    columns = np.ascontiguousarray(np.round(columns * 2.0**40) / 2.0**40)
-    series = (
-        columns[None, None] if gaps else _difference(columns, pairs, seasons.period)
-    )
+    columns = rounded(columns)
     limits, model_prior = _model_prior(space, prior, pairs, dof)
     return Target(
-        series=series,
+        columns=columns,
+        series=_difference(columns, pairs, seasons.period, gaps),
+        pairs=pairs,
+        start=int(span.start),
+        seen=~np.isnan(y),
+        log_slopes=np.nan_to_num(log_slopes),
         gaps=gaps,
         head=head,
         dof=dof,
@@ -150,6 +187,74 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
     )
 
 
+def rounded(values: Array) -> Array:
+    """Drop the last digits, which makes the chains the same in any units."""
+    return np.ascontiguousarray(np.round(values * 2.0**40) / 2.0**40)
+
+
+def with_events(plain: Target, events: Candidates, settled: Settled) -> Target:
+    """Add columns for the ``events`` to sample, and take off those ``settled``."""
+    n_scales, n = plain.log_slopes.shape
+    columns = np.vstack([plain.columns, event_columns(events.times, events.steps, n)])
+    if len(settled.times):
+        effects = settled.sizes.T @ event_columns(settled.times, settled.steps, n)
+        columns[:n_scales] = rounded(columns[:n_scales] - effects)
+    least = _RESOLUTION**2 * _least_variation(columns[:n_scales, plain.seen])
+    # Events that explain everything leave no noise to measure the resolution by.
+    least = least if least > _ROUNDING * plain.least_squares else np.inf
+    return replace(
+        plain,
+        columns=columns,
+        series=_difference(columns, plain.pairs, plain.period, plain.gaps),
+        least_squares=min(plain.least_squares, least),
+        events=events,
+        settled=settled,
+    )
+
+
+def weighted(target: Target, noise: Array | None, discounts: Array | None) -> Target:
+    """Give a target without weights the relative variance of the noise, and discounts.
+
+    ``noise`` has a row for each scale. The likelihood of each row is raised to the
+    power of its discount.
+    """
+    (n_scales, n), settled = target.log_slopes.shape, target.settled
+    if discounts is not None:
+        discounts = np.maximum(discounts, _MIN_DISCOUNT)
+    powers = np.ones(n) if discounts is None else discounts
+    variances = np.ones((n_scales, n)) if noise is None else noise
+    counted = powers * (target.seen & (np.arange(n) >= target.head))
+    share = counted.sum() / np.count_nonzero(target.seen[target.head :])
+    dof = max(share * target.dof - powers[settled.times].sum(), 1)
+    counted[settled.times[~settled.steps]] = 0
+    slopes = (target.log_slopes - 0.5 * np.log(variances)) @ counted / counted.sum()
+    # Integrating out a gap's dummy leaves the deviation of the noise there.
+    gaps = [t for t in target.filled if t >= target.head]
+    jacobians = dof * slopes - 0.5 * np.log(variances[:, gaps]).sum(axis=1)
+    # The head must fix a mean as firmly as it fixes a level, however old it is.
+    levels = target.levels.copy()
+    if target.head:
+        levels[0, 0, 0, levels[0, 0, 1] == 0] /= np.sqrt(powers[target.head - 1])
+    # A lane of the kernel runs on until the longest in its batch ends.
+    padding = np.ones((n_scales, 2 + target.period))
+    plain = noise is None and discounts is None
+    return replace(
+        target,
+        dof=dof,
+        scale_weights=np.round(jacobians - jacobians[0], 9),
+        levels=levels,
+        least_squares=share * target.least_squares,
+        weights=None if plain else np.hstack([powers / variances, padding]),
+        discounts=None if discounts is None else np.r_[discounts, padding[0]],
+    )
+
+
+def discounts_of(target: Target, forgetting: float) -> Array | None:
+    """Return the discount of each row, which is 1 for the last; None if all are 1."""
+    ages = np.arange(len(target.seen) - 1.0, -1, -1)
+    return None if forgetting == 1 else forgetting**ages
+
+
 def _least_variation(z: Array) -> float:
     """Return the least sum of squares that differences leave, on any scale."""
     orders = range(min(3, z.shape[1]))
@@ -163,9 +268,6 @@ def _fitted_beforehand(columns: int, dof: int, gaps: bool) -> bool:
         gaps and columns > 4 and rows_each > 100
     )
     return costly or columns > 40
-
-
-Pairs = list[tuple[int, int]]
 
 
 def _differences(space: Space, X: Array, times: Array) -> tuple[Pairs, int]:
@@ -216,7 +318,9 @@ def _keeps_rank(X: Array, pair: tuple[int, int], period: int) -> bool:
     )
 
 
-def _difference(columns: Array, pairs: Pairs, period: int) -> Array:
+def _difference(columns: Array, pairs: Pairs, period: int, gaps: bool) -> Array:
+    if gaps:
+        return columns[None, None]
     series = np.zeros((3, 2, *columns.shape))
     for d, seasonal_d in pairs:
         base = columns[:, period:] - columns[:, :-period] if seasonal_d else columns

@@ -1,6 +1,8 @@
 # A point of the parameter space is a vector of doubles: the header below, then the
 # coordinates x of its four blocks (AR, MA, seasonal AR, seasonal MA), each block at a
-# fixed offset and padded with zeros. vector.py is the Python side of this.
+# fixed offset and padded with zeros. Last comes an entry for each candidate event:
+# 0 if it is left out, or else which width the prior of its size has, from 1.
+# vector.py is the Python side of this.
 
 cdef enum:
     # Entries 0 to 3 are the orders of the blocks.
@@ -11,6 +13,8 @@ cdef enum:
     HEADER = 8
     # Models that are scored at once.
     BATCH = 4
+    MAX_EVENTS = 32
+    N_WIDTHS = 3
 
 
 cdef inline double to_pacf(double x) noexcept nogil:

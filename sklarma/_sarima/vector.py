@@ -19,7 +19,7 @@ def from_pacf(pacf: Array) -> Array:
 
 
 def block_offsets(limits: tuple[int, ...]) -> list[int]:
-    """Return where each block starts in a point, and last the width of a point."""
+    """Return where each block starts in a point, and last where the events do."""
     return [HEADER + sum(limits[:block]) for block in range(5)]
 
 

@@ -1,5 +1,7 @@
 from sklarma._utils.types import Array
 
+from .adaptive import Adapter
+
 class Kalman:
     def __init__(self, capacity: int) -> None: ...
 
@@ -13,4 +15,5 @@ def run(
     sizes: Array,
     values: Array,
     simulate: bool = ...,
+    adapter: Adapter | None = ...,
 ) -> tuple[Array, Array, Array, bool]: ...

@@ -22,6 +22,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
+from .adaptive cimport Adapter
+
 # An excess of a smaller trace is lost in the rounding of F, and counts as zero.
 cdef double SETTLED = 1e-13
 # Diffuse directions start at size 1. A smaller first entry is what rounding left of 0.
@@ -192,6 +194,7 @@ def run(
     int[::1] sizes,
     const double[:, ::1] values,
     bint simulate=False,
+    Adapter adapter=None,
 ):
     """Filter one series for each of several models.
 
@@ -199,7 +202,8 @@ def run(
     series, NaN where missing. `state` and `sizes` are moved on in place. `packed`
     holds the lower triangles of the excess covariances, one after another, with
     `sizes` rows each; None starts from the stationary distribution. With `simulate`,
-    `values` are standard normal numbers, from which the series is drawn.
+    `values` are standard normal numbers, from which the series is drawn. An `adapter`,
+    made for these models and rows, takes wild values out before they are filtered.
 
     Returns the one-step means (the series drawn, with `simulate`), their variances,
     the new `packed`, and whether any model still has a diffuse direction.
@@ -210,6 +214,8 @@ def run(
     cdef bint fresh = packed is None, unresolved = False
     cdef double y, variance
     _check(ar, ma, differences, period, state, packed, sizes, count)
+    if adapter is not None and adapter.noise.shape != (count, n):
+        raise ValueError("The adapter was made for other models or rows.")
     cdef Kalman kalman = Kalman(r)
     cdef double[:, ::1] means = np.empty((count, n)), variances = np.empty((count, n))
     cdef double[::1] out = np.empty(count * r * (r + 1) // 2)
@@ -226,10 +232,12 @@ def run(
             kalman.integrate(d, seasonal_d, period)
             for t in range(n):
                 y = values[k, t]
+                means[k, t] = a[0]
+                if adapter is not None:
+                    y = adapter.clean(k, t, y, &means[k, t], 1 + kalman.excess[0])
                 variances[k, t] = variance = kalman.step(y == y)
                 if simulate:
-                    y = a[0] + sqrt(variance) * y
-                means[k, t] = y if simulate else a[0]
+                    means[k, t] = y = a[0] + sqrt(variance) * y
                 y = y if y == y else a[0]
                 move(a, kalman.phi, kalman.gain, kalman.r, y, y - a[0])
             sizes[k] = kalman.size

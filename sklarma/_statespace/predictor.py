@@ -2,101 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sklarma._forecast.boxcox import Scale, ScaleMixture
+from sklarma._forecast.boxcox import Scale
+from sklarma._forecast.intermittent import Intermittent
 from sklarma._forecast.predictor import Filtered
+from sklarma._forecast.scale_mixture import Part, ScaleMixture
+from sklarma._forecast.support import Support
 from sklarma._utils.records import stored_as
 from sklarma._utils.threads import Mapper
 from sklarma._utils.types import Array
 
-from . import kalman
+from .bank import Bank
 from .seasons import Seasons
 
 # Rows filtered at once, which bounds memory and lets Ctrl-C through.
 _BLOCK = 2048
+# An event is rare and wide, so one model in this many stands for its branch.
+_THINNING = 6
 
-
-def expand(short: Array, seasonal: Array, period: int, sign: int) -> Array:
-    """Multiply out rows of AR (``sign=-1``) or MA (``sign=1``) coefficients."""
-    p = short.shape[1]
-    full = np.zeros((len(short), max(p + period * seasonal.shape[1], 1)))
-    full[:, :p] = short
-    for k in range(1, seasonal.shape[1] + 1):
-        full[:, k * period - 1] += seasonal[:, k - 1]
-        full[:, k * period : k * period + p] += sign * seasonal[:, k - 1, None] * short
-    used = np.flatnonzero(full.any(axis=0))
-    return np.ascontiguousarray(full[:, : used[-1] + 1 if len(used) else 1])
-
-
-@stored_as("sarima.Bank")
-@dataclass(frozen=True)
-class Bank:
-    """Models on one scale, a row each: ``z = beta @ (1, t, x) + sigma * u``.
-
-    ``u`` is the ARIMA process with unit noise. The last three fields are its filter,
-    as `kalman.run` takes them; ``packed`` is None before the first observation.
-    """
-
-    scale: Scale
-    ar: Array
-    ma: Array
-    differences: Array
-    period: int
-    beta: Array
-    sigma: Array
-    state: Array
-    sizes: Array
-    packed: Array | None
-
-    @classmethod
-    def of(
-        cls,
-        scale: Scale,
-        blocks: list[Array],
-        differences: Array,
-        period: int,
-        beta: Array,
-        sigma: Array,
-    ) -> Bank:
-        """Start from rows of AR, MA, seasonal AR and seasonal MA coefficients."""
-        ar = expand(blocks[0], blocks[2], period, -1)
-        ma = expand(blocks[1], blocks[3], period, 1)
-        differences = np.ascontiguousarray(differences, dtype=np.intc)
-        r = max(ar.shape[1] + (differences @ [1, period]).max(), ma.shape[1] + 1)
-        state, sizes = np.zeros((len(ar), r + 1)), np.zeros(len(ar), dtype=np.intc)
-        return cls(scale, ar, ma, differences, period, beta, sigma, state, sizes, None)
-
-    def run(
-        self, values: Array, design: Array, simulate: bool = False
-    ) -> tuple[Array, Array, Bank, bool]:
-        """Return means and deviations on this scale, the next bank, and if diffuse.
-
-        ``values`` are in the units of ``y``, or standard normal to ``simulate``.
-        """
-        offset, sigma = self.beta @ design.T, self.sigma[:, None]
-        u = values if simulate else (self.scale.forward(values) - offset) / sigma
-        state, sizes = self.state.copy(), self.sizes.copy()
-        model = (self.ar, self.ma, self.differences, self.period)
-        means, variances, packed, diffuse = kalman.run(
-            *model, state, self.packed, sizes, u, simulate
-        )
-        after = replace(self, state=state, sizes=sizes, packed=packed)
-        # Only rounding, beside the unit circle, takes a variance below the noise's.
-        std = sigma * np.sqrt(np.maximum(variances, 1))
-        return offset + sigma * means, std, after, diffuse
-
-    def take(self, rows: Array) -> Bank:
-        """Return the bank of the models in ``rows``."""
-        assert self.packed is not None
-        pieces = np.split(self.packed, np.cumsum(self.sizes * (self.sizes + 1) // 2))
-        names = ("ar", "ma", "differences", "beta", "sigma", "state", "sizes")
-        taken: dict[str, Any] = {name: getattr(self, name)[rows] for name in names}
-        return replace(self, packed=np.concatenate([pieces[k] for k in rows]), **taken)
+#: A bank's means and variances, and the variance of its noise.
+Moments = tuple[Array, Array, Array]
 
 
 @stored_as("sarima.Predictor")
@@ -104,38 +33,73 @@ class Bank:
 class LinearPredictor:
     """An equal mixture of the models in ``banks``, about to see row ``t``.
 
-    ``x_center`` is taken off the regressors, to keep the digits of large ones.
+    ``x_center`` is taken off the regressors, to keep the digits of large ones. An
+    ``intermittent`` series takes only its moments from the models.
     """
 
     banks: tuple[Bank, ...]
     seasons: Seasons
     x_center: Array
     t: int = 0
+    support: Support = field(default_factory=Support)
+    intermittent: Intermittent | None = None
 
-    def _design(self, X: Array, start: int) -> Array:
+    def design(self, X: Array, start: int) -> Array:
+        """Return the constant, the time, the regressors and the Fourier terms."""
         times = np.arange(start, start + len(X), dtype=float)
         fourier = self.seasons.terms(start, len(X))
         return np.column_stack([np.ones(len(X)), times, X - self.x_center, fourier])
 
-    def _pass(self, y: Array, X: Array) -> Iterator[tuple[Array, ScaleMixture, tuple]]:
-        """Yield each block of ``y``, its one-step laws, and the banks after it."""
+    def _latent(self, scale: Scale, moments: Moments) -> tuple[Array, Array]:
+        """Return the means and deviations of the latent values, on ``scale``."""
+        means, variances, noise = moments
+        if self.intermittent is None:
+            return means, np.sqrt(variances)
+        means, stds = self.intermittent.latent(
+            scale.inverse(means), variances, noise, scale.std, whole=self.support.whole
+        )
+        return scale.forward(means), stds / scale.std
+
+    def _mixture(self, moments: Sequence[Moments], horizons: Array) -> ScaleMixture:
+        """Mix all models, and the events that may come within ``horizons`` rows."""
+        total = sum(len(bank.ar) for bank in self.banks)
+        laws: dict[Scale, list[tuple[Array, Array, Array]]] = {}
+        for bank, (means, variances, noise) in zip(self.banks, moments, strict=True):
+            own, count = laws.setdefault(bank.scale, []), len(means)
+            branches = bank.events.branches(horizons) if bank.events else [(1.0, 0, 0)]
+            for k, (chance, mean, variance) in enumerate(branches):
+                step = min(_THINNING, count) if k else 1
+                rows = slice(step // 2, None, step)
+                h = noise[rows]
+                law = means[rows] + mean * np.sqrt(h), variances[rows] + variance * h, h
+                weights = np.broadcast_to(chance * count / total / len(h), law[0].shape)
+                own.append((*self._latent(bank.scale, law), weights))
+        parts = [
+            Part(scale, *map(np.vstack, zip(*own, strict=True)))
+            for scale, own in laws.items()
+        ]
+        return ScaleMixture(tuple(parts), self.support)
+
+    def blocks(
+        self, y: Array, X: Array
+    ) -> Iterator[tuple[slice, list[Moments], tuple[Bank, ...]]]:
+        """Yield each block of rows, its one-step moments, and the banks after it."""
         banks, done, size = self.banks, 0, _BLOCK
         while done < len(y):
             rows = slice(done, done + size)
-            design = self._design(X[rows], self.t + done)
+            design = self.design(X[rows], self.t + done)
             runs = [bank.run(y[rows], design) for bank in banks]
-            if done + size < len(y) and any(run[3] for run in runs):
+            if done + size < len(y) and any(run[4] for run in runs):
                 size *= 2  # a bank cannot hold diffuse directions between blocks
                 continue
-            law = ScaleMixture(tuple((r[2].scale, r[0], r[1]) for r in runs))
-            banks, done, size = tuple(run[2] for run in runs), done + size, _BLOCK
-            yield y[rows], law, banks
+            banks, done, size = tuple(run[3] for run in runs), done + size, _BLOCK
+            yield rows, [run[:3] for run in runs], banks
 
     def after(self, y: Array, X: Array, mapper: Mapper = map) -> LinearPredictor:
         """Take in rows without predicting them; ``mapper`` maps over the banks."""
 
         def move(bank: Bank) -> Bank:
-            for block in replace(self, banks=(bank,))._pass(y, X):
+            for block in replace(self, banks=(bank,)).blocks(y, X):
                 (bank,) = block[2]
             return bank
 
@@ -144,16 +108,21 @@ class LinearPredictor:
 
     def filter(self, y: Array, X: Array) -> Filtered:
         """Take in new rows. Those that differencing uses up have no prediction."""
+        if (excluded := self.support.excludes(y)).any():
+            first = int(excluded.argmax())
+            wider = self.support.admitting(y[first : first + 1])
+            if not first:
+                kept = self.intermittent if wider.low == 0 else None
+                return replace(self, support=wider, intermittent=kept).filter(y, X)
+            before = self.filter(y[:first], X[:first])
+            return before.then(y[first:], X[first:])
         columns = []
-        for values, law, banks in self._pass(y, X):
-            known = np.all(
-                [np.isfinite(s).all(axis=0) for _, _, s in law.parts], axis=0
-            )
+        for rows, moments, banks in self.blocks(y, X):
+            known = np.all([np.isfinite(v).all(axis=0) for _, v, _ in moments], axis=0)
             if not known.all():
-                law = ScaleMixture(
-                    tuple((c, m, np.where(known, s, 1.0)) for c, m, s in law.parts)
-                )
-            found = (law.mean, law.std, law.log_density(values))
+                moments = [(m, np.where(known, v, 1.0), h) for m, v, h in moments]
+            law = self._mixture(moments, np.ones(len(known)))
+            found = (law.mean, law.std, law.log_density(y[rows]))
             columns.append(np.where(known, found, np.nan))
             after = replace(self, banks=banks, t=self.t + len(y))
         mean, std, density = np.hstack(columns)
@@ -161,21 +130,30 @@ class LinearPredictor:
 
     def forecast(self, X: Array) -> ScaleMixture:
         """Return the forecast for the next ``len(X)`` steps."""
-        unseen, design = np.full(len(X), np.nan), self._design(X, self.t)
-        return ScaleMixture(
-            tuple((bank.scale, *bank.run(unseen, design)[:2]) for bank in self.banks)
-        )
+        design = self.design(X, self.t)
+        moments = [bank.forecast(design) for bank in self.banks]
+        return self._mixture(moments, np.arange(1, len(X) + 1))
 
-    def simulate(self, X: Array, n_paths: int, rng: np.random.Generator) -> Array:
-        """Return future paths, each from a model picked at random."""
-        design, paths = self._design(X, self.t), np.empty((n_paths, len(X)))
+    def picked(
+        self, n_paths: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Bank]]:
+        """Pick a model at random for each path; yield some paths with their models."""
         picks = rng.integers(sum(len(bank.ar) for bank in self.banks), size=n_paths)
         for bank in self.banks:
             mine = np.flatnonzero((picks >= 0) & (picks < len(bank.ar)))
             for start in range(0, len(mine), _BLOCK):
                 rows = mine[start : start + _BLOCK]
-                noise = rng.standard_normal((len(rows), len(X)))
-                drawn = bank.take(picks[rows]).run(noise, design, simulate=True)[0]
-                paths[rows] = bank.scale.inverse(drawn)
+                yield rows, bank.take(picks[rows])
             picks -= len(bank.ar)
-        return paths
+
+    def simulate(self, X: Array, n_paths: int, rng: np.random.Generator) -> Array:
+        """Return future paths, each from a model picked at random."""
+        design, paths = self.design(X, self.t), np.empty((n_paths, len(X)))
+        for rows, bank in self.picked(n_paths, rng):
+            z = bank.simulate(design, rng)
+            if self.intermittent is not None:
+                moments = bank.forecast(design)
+                means, stds = self._latent(bank.scale, moments)
+                z = means + stds * (z - moments[0]) / np.sqrt(moments[1])
+            paths[rows] = bank.scale.inverse(z)
+        return self.support.observe(paths)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,9 @@ from sklarma._numerics.polynomials import lag_names
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .predictor import Bank, LinearPredictor
+from .bank import Bank
+from .events import Events
+from .predictor import LinearPredictor
 from .seasons import Seasons
 
 
@@ -26,10 +28,12 @@ def _none() -> Array:
 @stored_as("sarima.Model")
 @dataclass(frozen=True)
 class Sarima:
-    """A regression with seasonal ARIMA errors, on ``box_cox(y, power)``.
+    """A regression with seasonal ARIMA errors, on ``box_cox(y, power, *ends)``.
 
     ``const`` is the mean of the series after differencing, or None. With two
     differences there is none. ``beta`` covers the regressors, then the Fourier terms.
+    The sizes of ``events`` are on that scale, and ``const`` holds after the last step.
+    Rows before ``launch`` are left out.
     """
 
     sigma2: float
@@ -43,6 +47,9 @@ class Sarima:
     const: float | None = None
     beta: Array = field(default_factory=_none)
     power: float = 1.0
+    ends: tuple[float, float] = (0.0, np.inf)
+    events: Events | None = None
+    launch: int = 0
 
     @property
     def order(self) -> tuple[int, int, int]:
@@ -76,9 +83,17 @@ class Sarima:
             "sigma2",
         ]
 
+    def spelled_out(self, data: Data) -> tuple[Sarima, Data]:
+        """Return the same model with its events as regressors, and the data for it."""
+        if self.events is None:
+            return self, data
+        X = np.hstack([self.events.design(len(data.y)), data.X])
+        beta = np.r_[self.events.sizes, self.beta]
+        return replace(self, beta=beta, events=None), replace(data, X=X)
+
     def predictor(self, data: Data) -> LinearPredictor:
         """Return the predictor of this one model, before the first row of ``data``."""
-        scale = Scale.of(data.y, self.power)
+        scale = Scale.of(data.y, self.power, *self.ends)
         units, x_center = scale.reported(), data.X.mean(axis=0)
         differences = np.array([[self.d, self.seasonal_d]])
         period = self.seasons.period
@@ -92,7 +107,7 @@ class Sarima:
         return LinearPredictor((bank,), self.seasons, x_center)
 
     def to_statsmodels(self, y: Any, X: Array, x_names: tuple[str, ...]) -> Any:
-        """Return smoothed ``ARIMA`` results for ``y``, transformed if the model is."""
+        """Return smoothed ``ARIMA`` results for ``y``, transformed, without events."""
         from statsmodels.tsa.arima.model import ARIMA
 
         exog: Any = np.hstack([X, self.seasons.terms(0, len(X))])
@@ -102,8 +117,13 @@ class Sarima:
         if self.const is not None:
             trend = "t" if self.d + self.seasonal_d else "c"
             values[0] /= self.seasons.period**self.seasonal_d
+        rows = slice(self.launch, None)
+        y = box_cox(getattr(y, "iloc", y)[rows], self.power, *self.ends)
+        exog = getattr(exog, "iloc", exog)[rows]
+        if self.events is not None:
+            y = y - self.events.design(len(X))[rows] @ self.events.sizes
         model = ARIMA(
-            box_cox(y, self.power),
+            y,
             exog if exog.shape[1] else None,
             self.order,
             self.seasonal_order,

@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sklearn.model_selection import TimeSeriesSplit
 from sklearn.utils.parallel import Parallel, delayed
 
+from sklarma._base.forecaster import Forecaster
 from sklarma._data.grid import with_gaps
 from sklarma._data.inputs import read_table, timeline
 from sklarma._data.time_index import TimeIndex, is_dated, read_index
@@ -29,7 +30,10 @@ class _Fold(NamedTuple):
 
 
 class _Outcome(NamedTuple):
-    """One estimator on one fold; the arrays have a row for each test row."""
+    """One estimator on one fold; the arrays have a row for each test row.
+
+    ``rmse`` has the squared errors.
+    """
 
     order: Any
     mae: Array
@@ -37,6 +41,7 @@ class _Outcome(NamedTuple):
     log_score: Array
     coverage: Array
     fit_time: Array
+    rmse: Array
 
 
 def compare(
@@ -80,14 +85,17 @@ def compare(
         ``order``
             ``order_`` on the last fold.
         ``mae``, ``mase``
-            The absolute error of forecasting each test span from the end of its
-            training rows; and that over the naive forecast's error in training.
+            The absolute error of the median, forecasting each test span from the end
+            of its training rows; and that over the naive forecast's error in training.
+            An estimator without intervals is scored by its ``predict``.
         ``log_score``
             As `one_step_log_score`; higher is better.
         ``coverage``
             The share of values inside the ``1 - alpha`` intervals of those forecasts.
         ``fit_time``
             Seconds for one fit.
+        ``rmse``
+            The root mean square error of the mean of those forecasts.
 
     Examples
     --------
@@ -96,7 +104,7 @@ def compare(
     >>> y = make_arima(200, ar=[0.7], random_state=0)
     >>> models = {"AR": CriterionARIMA(max_q=0), "MA": CriterionARIMA(max_p=0)}
     >>> list(compare(models, None, y, cv=2).columns)
-    ['order', 'mae', 'mase', 'log_score', 'coverage', 'fit_time']
+    ['order', 'mae', 'mase', 'log_score', 'coverage', 'fit_time', 'rmse']
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise ValueError(
@@ -180,7 +188,11 @@ def _evaluate(
         start = perf_counter()
         model.fit(X.iloc[fold.train], y.iloc[fold.train])
         seconds = perf_counter() - start
-        errors = np.abs(truth - np.reshape(model.predict(X_test), truth.shape))
+        if isinstance(inner := final_estimator(model), Forecaster) and hasattr(
+            inner, "point"
+        ):
+            inner.point = "mean"
+        mean = median = np.reshape(model.predict(X_test), truth.shape)
         density = one_step_density(model, X_test, y_test)
         bounds = intervals(model, X_test, alpha)
     except Exception as error:
@@ -188,8 +200,9 @@ def _evaluate(
         raise
     covered = np.full(truth.shape, np.nan)
     if bounds is not None:
-        inside = (bounds[0] <= truth) & (truth <= bounds[1])
-        covered = np.where(np.isnan(truth), np.nan, inside)
+        lower, median, upper = bounds
+        covered = np.where(np.isnan(truth), np.nan, (lower <= truth) & (truth <= upper))
+    errors = np.abs(truth - median)
     return _Outcome(
         getattr(final_estimator(model), "order_", None),
         errors,
@@ -197,6 +210,7 @@ def _evaluate(
         np.array([np.nan]) if density is None else density,
         covered,
         np.array([seconds]),
+        (truth - mean) ** 2,
     )
 
 
@@ -205,4 +219,4 @@ def _pooled(outcomes: list[_Outcome]) -> dict[str, Any]:
         field: observed_mean(np.concatenate([getattr(o, field) for o in outcomes]))
         for field in _Outcome._fields[1:]
     }
-    return {"order": outcomes[-1].order, **means}
+    return {"order": outcomes[-1].order, **means, "rmse": means["rmse"] ** 0.5}

@@ -122,9 +122,12 @@ def one_step_density(estimator: Any, X: Any, y: Any) -> Array | None:
 
 
 def intervals(estimator: Any, X: Any, alpha: float) -> Array | None:
-    """Return forecast bounds, ``(2, rows, series)``; None if there are none."""
+    """Return the lower bounds, medians and upper bounds, ``(3, rows, series)``.
+
+    Returns None if the estimator has no law.
+    """
     estimator, X = unwrap(estimator, X)
-    levels = np.array([alpha / 2, 1 - alpha / 2])
+    levels = np.array([alpha / 2, 0.5, 1 - alpha / 2])
     if isinstance(estimator, Forecaster):
         return _quantiles(estimator, X, levels)
     if _transforms_target(estimator):

@@ -74,8 +74,9 @@ def plot_forecast(
     if len(past):
         ink = ax.xaxis.label.get_color()
         draw_series(ax, times[: len(past)], past, color=ink, lw=1, label="observed")
-    mean = np.reshape(np.asarray(forecast.predicted_mean), (steps, -1))[:, column]
-    draw_series(ax, ahead, mean, color=MAIN, lw=1.8, label="forecast")
+    point = np.asarray(getattr(forecast, f"predicted_{model._point()}"))
+    point = point.reshape(steps, -1)[:, column]
+    draw_series(ax, ahead, point, color=MAIN, lw=1.8, label="forecast")
     for rank, level in enumerate(levels):
         bounds = np.asarray(forecast.conf_int(1 - level)).reshape(steps, 2, -1)
         low, high = bounds[..., column].T

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special
 
-from sklarma._forecast.boxcox import Scale, ScaleMixture
+from sklarma._forecast.boxcox import Scale
+from sklarma._forecast.scale_mixture import Part, ScaleMixture
 
 
 def mixture(rng, powers, width):
@@ -14,8 +15,9 @@ def mixture(rng, powers, width):
     for power in powers:
         shape = (rng.integers(2, 9), 4)
         means, spreads = rng.normal(0, width, shape), rng.uniform(0.1, width, shape)
-        parts.append((Scale.of(y, power), means, spreads))
-    return ScaleMixture(tuple(parts))
+        parts.append(Part(Scale.of(y, power), means, spreads, rng.random(shape)))
+    total = sum(part.weights.sum(axis=0) for part in parts)
+    return ScaleMixture(tuple(p._replace(weights=p.weights / total) for p in parts))
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
@@ -29,17 +31,18 @@ def test_quantiles_invert_the_distribution_function(seed, powers, width):
     levels = np.array([1e-6, 0.025, 0.5, 0.9, 0.999])
     for level, x in zip(levels, law.quantiles(levels), strict=True):
         masses = [
-            special.ndtr((scale.forward(x) - m) / s) * (scale.power > 0 or x > 0)
-            for scale, m, s in law.parts
+            w * special.ndtr((scale.forward(x) - m) / s) * (scale.power > 0 or x > 0)
+            for scale, m, s, w in law.parts
         ]
-        assert_allclose(np.vstack(masses).mean(axis=0), level, rtol=1e-6)
+        assert_allclose(np.vstack(masses).sum(axis=0), level, rtol=1e-6)
 
 
 @pytest.mark.parametrize("powers", [(1,), (1, 0.5, 0)])
-def test_the_standard_deviation_is_that_of_draws(powers):
-    rng = np.random.default_rng(0)
-    law = mixture(rng, powers, 0.4)
-    noise = rng.standard_normal((20_000, 1, 1))
-    draws = np.hstack([scale.inverse(m + s * noise) for scale, m, s in law.parts])
-    expected = np.sqrt(((draws - law.mean) ** 2).mean(axis=(0, 1)))
-    assert_allclose(law.std, expected, rtol=0.02)
+def test_the_moments_are_those_of_draws(powers):
+    law = mixture(np.random.default_rng(0), powers, 0.4)
+    noise = special.ndtri((np.arange(20_000) + 0.5) / 20_000)[:, None, None]
+    draws = np.hstack([scale.inverse(m + s * noise) for scale, m, s, _ in law.parts])
+    weights = np.vstack([part.weights for part in law.parts])
+    assert_allclose(law.mean, (weights * draws.mean(axis=0)).sum(axis=0), rtol=1e-4)
+    squares = ((draws - law.mean) ** 2).mean(axis=0)
+    assert_allclose(law.std**2, (weights * squares).sum(axis=0), rtol=1e-3)

@@ -145,3 +145,16 @@ def test_climbing_finds_the_maximum_likelihood():
     expected = SARIMAX(y, order=(2, 0, 1)).fit(disp=False).params[:3]
     found = np.hstack(coefficients(row[None], target.limits))[0]
     assert_allclose(found, expected, atol=0.005)
+
+
+def test_rounding_beside_the_unit_circle_wins_no_likelihood():
+    # The filter's variance can dip below zero and recover, leaving negative squares.
+    rng = np.random.default_rng(0)
+    target = target_of(rng.normal(size=400), Space((5, 5, 2, 2), seasons=Seasons(24)))
+    points = np.zeros((20_000, target.width))
+    points[1:, :4] = target.limits
+    shape = points[1:, HEADER:].shape
+    points[1:, HEADER:] = rng.choice([-1, 1], shape) * (1 - rng.random(shape) ** 3)
+    Density(target).evaluate(points)
+    assert np.isfinite(points[1:, SCORE]).sum() > 1000
+    assert points[1:, SCORE].max() < points[0, SCORE]

@@ -6,7 +6,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 from sklarma._data.grid import Data
 from sklarma._sarima.forecaster import sarima_fit
 from sklarma._statespace import kalman
-from sklarma._statespace.predictor import expand
+from sklarma._statespace.bank import expand
 from sklarma._statespace.sarima import Sarima
 from sklarma.datasets import make_arima
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from sklarma._base.stored import FORMAT_VERSION
 
-from ..base.protocol.estimators import ALL, arma, quick, sales
+from ..base.protocol.estimators import ALL, arma, default, quick, sales
 
 HERE = Path(__file__).parent
 
@@ -46,6 +46,10 @@ def cases():
     yield "polynomial by BIC", quick("PolynomialARMA", selection="bic"), *dated
     yield "ARMMAX, auto", quick("ARMMAX", order="auto"), *dated
     wave = 2 + np.sin(0.3 * np.arange(46))
+    sparse = np.r_[np.zeros(30), np.random.default_rng(0).poisson(0.8, 66)]
+    yield "counts", quick("BayesianARIMA"), None, sparse[:90], None, sparse[90:]
+    moved = 50 + arma(66).cumsum() + 30 * (np.arange(66) >= 40)
+    yield "events", default("BayesianARIMA"), None, moved[:60], None, moved[60:]
     yield "exact", quick("BayesianARIMA"), None, wave[:40], None, wave[40:]
     panel = pd.DataFrame(arma((54, 2)), columns=["a", "b"])
     panel.index = pd.date_range("2020-03-28", periods=54, freq="h", tz="Europe/Oslo")

@@ -45,17 +45,28 @@ def read(version, kind="format"):
 def records():
     for version in range(1, FORMAT_VERSION + 1):
         for name, record in read(version).items():
-            yield pytest.param(*record, id=f"{version}-{name}")
+            yield pytest.param(version, *record, id=f"{version}-{name}")
 
 
 @pytest.mark.parametrize("load", [pickle.load, joblib.load])
-@pytest.mark.parametrize(("data", "later", "expected"), list(records()))
-def test_a_stored_model_answers_as_it_did(data, later, expected, load):
+@pytest.mark.parametrize(("version", "data", "later", "expected"), list(records()))
+def test_a_stored_model_answers_as_it_did(version, data, later, expected, load):
     model = load(io.BytesIO(data))
     assert type(model).__name__ in str(model.summary())
     assert np.isfinite(model.simulate(len(later[1]), 3, later[0])).all()
     assert names_in(pickle.dumps(model)) <= PUBLIC
-    found = answers(model, *later)
+    if version == 1 and getattr(model, "box_cox_probabilities_", {1: 1})[1] < 1:
+        # Format 1 gave an average of medians as the mean. The law is the same.
+        X, y = later
+        paths = model.simulate(len(y), 20_000, X)
+        moments = np.column_stack([paths.mean(axis=0), paths.std(axis=0)])
+        found = answers(model, X, y)
+        assert_allclose(found["forecast"][:, :2], moments, rtol=0.03)
+        assert_allclose(found.pop("moved on"), expected["moved on"], rtol=0.03)
+        found["forecast"][:, :2] = expected["forecast"][:, :2]
+        expected = {k: v for k, v in expected.items() if k != "moved on"}
+    else:
+        found = answers(model, *later)
     for name, value in expected.items():
         assert_allclose(found[name], value, rtol=1e-5, atol=1e-5, err_msg=name)
 

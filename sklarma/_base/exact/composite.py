@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from sklarma._forecast.predictor import Distribution, Filtered, Predictor
+from sklarma._forecast.support import Support
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
@@ -30,11 +31,12 @@ def find_patterns(y: Array, X: Array) -> Patterns:
 @stored_as("exact.Forecast")
 @dataclass(frozen=True)
 class _CompositeForecast:
-    """The distribution ``rest``, with some columns replaced."""
+    """The distribution ``rest``, with some columns replaced, held to ``support``."""
 
     rest: Distribution | None
     parts: dict[int, Distribution]
     shape: tuple[int, ...]
+    support: Support = field(default_factory=Support)
 
     def _merge(
         self, read: Callable[[Distribution], Array], lead: tuple[int, ...] = ()
@@ -48,7 +50,7 @@ class _CompositeForecast:
 
     @property
     def mean(self) -> Array:
-        return self._merge(lambda law: law.mean)
+        return self.support.clip(self._merge(lambda law: law.mean))
 
     @property
     def std(self) -> Array:
@@ -64,7 +66,8 @@ class _CompositeForecast:
         return cov
 
     def quantiles(self, levels: Array) -> Array:
-        return self._merge(lambda law: law.quantiles(levels), (len(levels),))
+        found = self._merge(lambda law: law.quantiles(levels), (len(levels),))
+        return self.support.observe(found)
 
 
 @stored_as("exact.Predictor")
@@ -73,11 +76,13 @@ class CompositePredictor:
     """A predictor for ``(rows, series)``; ``model`` is None if all are exact.
 
     A pattern that breaks stays: unlike the model, it widens its intervals to fit.
+    ``support`` bounds a lone pattern.
     """
 
     model: Predictor | None
     patterns: Patterns
     multivariate: bool = True
+    support: Support = field(default_factory=Support)
 
     def forecast(self, X: Array) -> Distribution:
         """Return the forecast for the next ``len(X)`` steps."""
@@ -87,7 +92,8 @@ class CompositePredictor:
         }
         if rest is not None and not parts:
             return rest
-        return _CompositeForecast(rest, parts, (len(X), len(self.patterns)))
+        shape = (len(X), len(self.patterns))
+        return _CompositeForecast(rest, parts, shape, self.support)
 
     def simulate(self, X: Array, n_paths: int, rng: np.random.Generator) -> Array:
         """Return future paths."""
@@ -99,7 +105,7 @@ class CompositePredictor:
         for j, pattern in enumerate(self.patterns):
             if pattern:
                 paths[..., j] = pattern.simulate(X, n_paths, rng)
-        return paths
+        return self.support.observe(paths)
 
     def filter(self, y: Array, X: Array) -> Filtered:
         """Take in new rows."""
@@ -120,8 +126,9 @@ class CompositePredictor:
         if all(patterns):
             density = np.nansum(densities, axis=0)
             density[np.isnan(y).all(axis=1)] = np.nan
-        after = replace(self, model=model, patterns=tuple(patterns))
-        return Filtered(mean, std, density, after)
+        support = self.support.admitting(y)
+        after = replace(self, model=model, patterns=tuple(patterns), support=support)
+        return Filtered(support.clip(mean), std, density, after)
 
 
 def _unbroken(pattern: Pattern, y: Array, X: Array) -> Pattern | None:

@@ -1,31 +1,45 @@
 """The BayesianARIMA estimator."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from sklarma._base.exact.composite import CompositePredictor
 from sklarma._base.fit import Fit
 from sklarma._data.grid import Data
+from sklarma._forecast.support import Support
 from sklarma._mcmc.chains import RunLength
 from sklarma._sarima.fitting import fit_posterior
 from sklarma._sarima.forecaster import LinearForecaster
-from sklarma._sarima.target import POWERS, Space
+from sklarma._sarima.prior import Prior
+from sklarma._sarima.target import Space
+from sklarma._statespace.predictor import LinearPredictor
 from sklarma._statespace.seasons import check_period, find_seasons
 from sklarma._utils.checks import check_choice, check_int, is_real, make_rng, warn
-from sklarma._utils.types import Array
 
+from .description import describe
+from .domain import (
+    check_bounds,
+    find_intermittent,
+    find_launch,
+    find_scales,
+    find_support,
+)
 from .prior import DEFAULT
 
 MAX_ORDER = 50
 MAX_SEASONAL_ORDER = 4
-# Over a narrower range than this, every power is nearly the same straight line.
-_MIN_RANGE = 1.1
-# With fewer points, the tails of the forecast are too heavy to exponentiate.
-_MIN_CURVED = 12
+# A shorter memory than ten rows cannot tell one order from another.
+MIN_FORGETTING = 0.9
 # About five seconds of seasonal lags across gaps; see `find_seasons`.
 _GAP_BUDGET = 5e5
+_SHOWN_EVENTS = 10
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
 
 
 class BayesianARIMA(LinearForecaster):
@@ -34,6 +48,10 @@ class BayesianARIMA(LinearForecaster):
     Reversible-jump chains sample whole models on the exact Gaussian likelihood.
     Forecasts and intervals average over all of them; the coefficients reported are
     those of the most probable one.
+
+    The defaults allow for shocks, shifts, changing noise, old trends and zeros.
+    ``events=None, forgetting=1.0, bounds=None, counts=False, box_cox=None`` is the
+    textbook Gaussian model.
 
     Parameters
     ----------
@@ -56,6 +74,25 @@ class BayesianARIMA(LinearForecaster):
     box_cox : "auto", None or float, default="auto"
         ``"auto"`` averages over a positive series, its square root and its log. None
         models the series as given, and a power from 0 to 2 fixes the scale.
+    events : "auto" or None, default="auto"
+        Whether to look for pulses, steps and a launch after leading zeros, and to
+        expect more events in forecasts and in `update`.
+    forgetting : "auto" or float, default="auto"
+        How much a row counts beside the next, from 0.9 to 1. ``"auto"`` learns it.
+        1 is one regime for all time: it turns the next two off, unless they are True.
+    volatility : "auto" or bool, default="auto"
+        Whether the level of the noise may move.
+    local_trend : "auto" or bool, default="auto"
+        Whether exponential smoothing models with a damped trend share in the
+        forecast. ``"auto"`` leaves them out if ``max_p`` or ``max_q`` is below 2.
+    bounds : "auto", None or (lower, upper), default="auto"
+        The limits of ``y``, either of which may be None. ``"auto"`` is ``(0, None)``
+        as long as no value is negative.
+    counts : "auto" or bool, default="auto"
+        Whether forecasts are laws on the whole numbers. ``"auto"`` says so of whole
+        numbers with a median of at most 30 and a lower bound.
+    point : {"mean", "median"}, default="mean"
+        What `forecast`, and `predict` for future rows, return.
     n_chains : int, default=8
         The number of chains. They run in groups of four.
     max_iter : int, default=20000
@@ -85,6 +122,15 @@ class BayesianARIMA(LinearForecaster):
     params_ : Series
         The coefficients of the most probable model. ``const`` is the mean of the
         series after differencing.
+    events_ : DataFrame
+        The ``time``, ``kind`` (``"pulse"`` or ``"step"``), ``size`` in the units of
+        ``y``, and ``probability`` of each event that ``fit`` gave 0.05 or more.
+    forgetting_ : float
+        The discount that was given or learned.
+    bounds_ : tuple or None
+        The limits in force, each a number or None.
+    counts_ : bool
+        Whether forecasts are whole numbers.
     converged_ : bool
         Whether the chains met the stopping rule.
 
@@ -104,6 +150,8 @@ class BayesianARIMA(LinearForecaster):
     (12, 2)
     """
 
+    _prior: ClassVar[Prior] = DEFAULT
+
     def __init__(
         self,
         *,
@@ -116,6 +164,13 @@ class BayesianARIMA(LinearForecaster):
         D: int | str = "auto",
         trend: str = "auto",
         box_cox: float | str | None = "auto",
+        events: str | None = "auto",
+        forgetting: float | str = "auto",
+        volatility: bool | str = "auto",
+        local_trend: bool | str = "auto",
+        bounds: Any = "auto",
+        counts: bool | str = "auto",
+        point: str = "mean",
         n_chains: int = 8,
         max_iter: int = 20_000,
         target_ess: float = 200,
@@ -132,6 +187,13 @@ class BayesianARIMA(LinearForecaster):
         self.D = D
         self.trend = trend
         self.box_cox = box_cox
+        self.events = events
+        self.forgetting = forgetting
+        self.volatility = volatility
+        self.local_trend = local_trend
+        self.bounds = bounds
+        self.counts = counts
+        self.point = point
         self.n_chains = n_chains
         self.max_iter = max_iter
         self.target_ess = target_ess
@@ -146,11 +208,26 @@ class BayesianARIMA(LinearForecaster):
         check_choice("trend", self.trend, ("auto", "c", "n"))
         check_period(self.period)
         power: Any = self.box_cox
-        named = power is None or (isinstance(power, str) and power == "auto")
-        if not (named or (is_real(power) and 0 <= power <= 2)):
+        if not (
+            power is None or _is_auto(power) or (is_real(power) and 0 <= power <= 2)
+        ):
             raise ValueError(
                 f"box_cox must be 'auto', None or a power from 0 to 2, got {power!r}."
             )
+        check_choice("events", self.events, ("auto", None))
+        for name in ("volatility", "local_trend", "counts"):
+            value = getattr(self, name)
+            if not (_is_auto(value) or isinstance(value, bool | np.bool_)):
+                raise ValueError(
+                    f"{name} must be 'auto', True or False, got {value!r}."
+                )
+        rate: Any = self.forgetting
+        if not (_is_auto(rate) or (is_real(rate) and MIN_FORGETTING <= rate <= 1)):
+            raise ValueError(
+                f"forgetting must be 'auto' or a number from {MIN_FORGETTING} to 1, "
+                f"got {rate!r}."
+            )
+        check_bounds(self.bounds)
         fixed = sum(int(k) for k in (self.d, self.D) if k != "auto")
         if self.trend == "c" and fixed > 1:
             raise ValueError(
@@ -167,41 +244,95 @@ class BayesianARIMA(LinearForecaster):
             check_int("max_Q", self.max_Q, 0, MAX_SEASONAL_ORDER),
         )
 
-    def _powers(self, y: Array) -> tuple[float, ...]:
-        low, high = np.nanmin(y), np.nanmax(y)
-        if self.box_cox == "auto":
-            # Without a mean, a log would make the model depend on the units.
-            free = low > 0 and high > _MIN_RANGE * low and self.trend != "n"
-            enough = np.count_nonzero(~np.isnan(y)) >= _MIN_CURVED
-            return POWERS if free and enough else (1.0,)
-        power = 1.0 if self.box_cox is None else float(self.box_cox)
-        if power != 1 and low <= 0:
-            row = np.argmax(y <= 0)
-            raise ValueError(
-                f"box_cox={self.box_cox} needs a positive y, but row {row} is "
-                f"{y[row]:g}. Use box_cox='auto' or None."
-            )
-        return (power,)
-
     def _fit(self, data: Data) -> Fit:
+        support = find_support(data.y, self.bounds, self.counts)
+        launch = find_launch(data.y) if self.events else 0
+        data = replace(data, y=np.r_[np.full(launch, np.nan), data.y[launch:]])
+        space = self._space(data, support)
+        sparse = find_intermittent(data.y, support)
+        if sparse:
+            # Every sale would be an event, and the variance follows the rate anyway.
+            space = replace(space, powers=(1.0,), events=False, moving=False)
+        run, rng = RunLength.of(self), make_rng(self.random_state)
+        fit = fit_posterior(data, space, self._prior, run, rng)
+        assert isinstance(fit.predictor, LinearPredictor)
+        fit = replace(
+            fit,
+            predictor=replace(fit.predictor, support=support, intermittent=sparse),
+            fitted=support.clip(fit.fitted),
+            extra=fit.extra | {"model": replace(fit.extra["model"], launch=launch)},
+        )
+        return replace(fit, notes=describe(fit, space) | fit.notes)
+
+    def _space(self, data: Data, support: Support) -> Space:
+        powers, ends = find_scales(data.y, support, self.box_cox, self.trend)
         budget = np.inf if self.D == 1 else _GAP_BUDGET
         seasons, limits = find_seasons(self.period, data, budget), self._limits()
         if self.D == 1 and seasons.period == 1:
             warn("D=1 is left out, since no season is modelled by seasonal lags.")
-        space = Space(
+        changes = self.forgetting != 1
+        # A damped trend is ARIMA(1, 1, 2), which lower limits rule out.
+        local = changes and min(limits[:2]) >= 2
+        return Space(
             limits,
             d=(0, 1, 2) if self.d == "auto" else (int(self.d),),
             seasonal_d=(0, 1) if self.D == "auto" else (int(self.D),),
             seasons=seasons,
             trend=self.trend,
-            powers=self._powers(data.y),
+            powers=powers,
             warn_short=any(limit > 5 for limit in limits),
+            ends=ends,
+            events=self.events is not None,
+            forgetting=None if _is_auto(self.forgetting) else float(self.forgetting),
+            moving=changes if _is_auto(self.volatility) else bool(self.volatility),
+            local=local if _is_auto(self.local_trend) else bool(self.local_trend),
         )
-        run, rng = RunLength.of(self), make_rng(self.random_state)
-        fit = fit_posterior(data, space, DEFAULT, run, rng)
-        power = fit.extra["model"].power
-        scale = {1: "y as given", 0: "log y"}.get(power, f"Box-Cox, power {power:g}")
-        return replace(fit, notes={"Scale of the coefficients": scale} | fit.notes)
+
+    def _amend_exact(self, fit: Fit, data: Data) -> Fit:
+        fit = super()._amend_exact(fit, data)
+        assert isinstance(fit.predictor, CompositePredictor)
+        support = find_support(data.y, self.bounds, self.counts)
+        return replace(fit, predictor=replace(fit.predictor, support=support))
+
+    def _summary_tables(self) -> dict[str, pd.DataFrame]:
+        shown = self.events_.nlargest(_SHOWN_EVENTS, "probability").sort_index()
+        shown = shown.astype({"time": str}).round({"probability": 3})
+        return {"Most probable events": shown} if len(shown) else {}
+
+    @property
+    def _support(self) -> Support:
+        return self._result.predictor.support  # type: ignore[attr-defined]
+
+    @property
+    def events_(self) -> pd.DataFrame:
+        """The pulses and steps that ``fit`` found, in time order."""
+        none = np.empty(0)
+        found = self._result.extra.get("events", {})
+        rows, times = found.get("row", none).astype(int), self._state.times
+        table = {
+            "time": times.index(0, times.n)[rows],
+            "kind": np.where(found.get("step", none), "step", "pulse"),
+            "size": found.get("size", none),
+            "probability": found.get("probability", none),
+        }
+        return pd.DataFrame(table)
+
+    @property
+    def forgetting_(self) -> float:
+        """How much a row counts beside the next."""
+        return float(self._result.extra.get("forgetting", 1.0))
+
+    @property
+    def bounds_(self) -> tuple[float | None, float | None] | None:
+        """The lower and the upper limit of forecasts; None if there is neither."""
+        ends = self._support.low, self._support.high
+        low, high = (float(end) if np.isfinite(end) else None for end in ends)
+        return None if low is None and high is None else (low, high)
+
+    @property
+    def counts_(self) -> bool:
+        """Whether forecasts are laws on the whole numbers."""
+        return self._support.whole
 
     @property
     def box_cox_(self) -> float | None:

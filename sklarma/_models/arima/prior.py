@@ -2,8 +2,8 @@
 
 from sklarma._sarima.prior import Prior
 
-# Fitted to the forecasts of M3's odd-numbered series, and rounded. Stationary models
-# keep flatter priors, so that large coefficients are found where they are real.
+# Fitted to forecasts, and rounded; see examples/benchmarks/tune_prior.py. Stationary
+# models keep flatter priors, so that large coefficients are found where they are real.
 DEFAULT = Prior(
     differences=((-1, 0, -5), (-0.8, -0.5, -5)),
     first=(-1, -0.5, -1.1, -0.6),
@@ -29,5 +29,5 @@ DEFAULT = Prior(
     drift=((0.2, 0), (0.4, 0.05), (0.34, 1.2), (0.059, 40), (0.001, 1e6)),
     seasonal_drift=((0.15, 0), (0.35, 0.2), (0.4, 5), (0.099, 160), (0.001, 1e6)),
     scales=(0, -0.1, -0.5),
-    tempering=0.4,
+    tempering=0.25,
 )

@@ -17,7 +17,7 @@ from sklarma._numerics.densities import LOG_2PI
 from sklarma._numerics.hannan_rissanen import hannan_rissanen, least_squares
 from sklarma._numerics.polynomials import ar_to_pacf, pacf_to_ar, reflect_roots
 from sklarma._statespace import kalman
-from sklarma._statespace.predictor import expand
+from sklarma._statespace.bank import expand
 from sklarma._utils.types import Array
 
 Orders = tuple[int, ...]

@@ -52,6 +52,8 @@ class NoiseIndicatorARMA(Forecaster):
     block_length : int or "auto", default="auto"
         Consecutive values in a block for ``method="ecf"``, from 2 to 8. ``"auto"`` is
         ``p + q + 2``, or 8 if that is less.
+    point : {"mean", "median"}, default="mean"
+        What `forecast`, and `predict` for future rows, return.
     n_chains : int, default=4
         Independent chains, each with eight temperatures.
     max_iter : int, default=10000
@@ -115,6 +117,7 @@ class NoiseIndicatorARMA(Forecaster):
         max_p: int = 3,
         max_q: int = 3,
         block_length: int | str = "auto",
+        point: str = "mean",
         n_chains: int = 4,
         max_iter: int = 10_000,
         target_ess: float = 200,
@@ -129,6 +132,7 @@ class NoiseIndicatorARMA(Forecaster):
         self.max_p = max_p
         self.max_q = max_q
         self.block_length = block_length
+        self.point = point
         self.n_chains = n_chains
         self.max_iter = max_iter
         self.target_ess = target_ess

@@ -38,6 +38,8 @@ class BayesianMA(Forecaster):
         skewed forecast intervals. ``fit`` warns if they cannot explain the data.
     trend : {"c", "n"}, default="c"
         Whether the model has the constant ``c``.
+    point : {"mean", "median"}, default="mean"
+        What `forecast`, and `predict` for future rows, return.
     n_chains : int, default=4
         The number of Markov chains.
     max_iter : int, default=100_000
@@ -105,6 +107,7 @@ class BayesianMA(Forecaster):
         max_q: int = _DEFAULT_Q,
         noise: str = "normal",
         trend: str = "c",
+        point: str = "mean",
         n_chains: int = 4,
         max_iter: int = 100_000,
         target_ess: float = 400,
@@ -115,6 +118,7 @@ class BayesianMA(Forecaster):
         self.max_q = max_q
         self.noise = noise
         self.trend = trend
+        self.point = point
         self.n_chains = n_chains
         self.max_iter = max_iter
         self.target_ess = target_ess

@@ -41,6 +41,8 @@ class PolynomialARMA(Forecaster):
     selection : {"rjmcmc", "aic", "bic"}, default="rjmcmc"
         Sample the posterior, or rank conditional least-squares fits by a criterion.
         The next five arguments matter only to the sampler.
+    point : {"mean", "median"}, default="mean"
+        What `forecast`, and `predict` for future rows, return.
     n_chains : int, default=4
         The number of chains.
     max_iter : int, default=12000
@@ -101,6 +103,7 @@ class PolynomialARMA(Forecaster):
         max_p: int = _DEFAULTS.p,
         max_q: int = _DEFAULTS.q,
         selection: str = "rjmcmc",
+        point: str = "mean",
         n_chains: int = 4,
         max_iter: int = 12_000,
         target_ess: float = 400,
@@ -112,6 +115,7 @@ class PolynomialARMA(Forecaster):
         self.max_p = max_p
         self.max_q = max_q
         self.selection = selection
+        self.point = point
         self.n_chains = n_chains
         self.max_iter = max_iter
         self.target_ess = target_ess

@@ -73,8 +73,15 @@ def assert_of_the_datas_size(model, y):
     mean, std, lower, upper = table(model, 6)
     assert (low - 2 * size < mean).all()
     assert (mean < high + 2 * size).all()
-    assert (lower < mean).all()
-    assert (mean < upper).all()
+    if getattr(model, "counts_", False) or (lower == 0).any():
+        # Nearly all of the probability may lie on one value, but not all of it.
+        median = model.get_forecast(6, None).predicted_median
+        assert (lower <= median).all()
+        assert (median <= upper).all()
+        assert (std > 0).all()
+    else:
+        assert (lower < mean).all()
+        assert (mean < upper).all()
     assert (upper - lower < 25 * size).all()
     assert (std < 10 * size).all()
     assert np.isfinite(model.simulate(6, 20)).all()

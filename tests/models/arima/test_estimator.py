@@ -13,6 +13,13 @@ from sklarma.datasets import make_arima
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+TEXTBOOK = {
+    "events": None,
+    "forgetting": 1.0,
+    "bounds": None,
+    "counts": False,
+    "box_cox": None,
+}
 MODELS = [
     ([0.7], []),
     ([], [-0.6]),
@@ -97,7 +104,7 @@ def test_drift_is_found_and_can_be_forbidden():
 
 def test_white_noise_has_the_student_t_interval():
     y = make_arima(10, const=3, random_state=0)
-    found = fit(y, max_p=0, max_q=0, d=0, box_cox=None).get_forecast(1).conf_int()[0]
+    found = fit(y, max_p=0, max_q=0, d=0, **TEXTBOOK).get_forecast(1).conf_int()[0]
     scale = y.std(ddof=1) * np.sqrt(1.1)
     assert_allclose(
         found, stats.t.interval(0.95, 9, y.mean(), scale), atol=0.06 * scale

@@ -12,7 +12,7 @@ from scipy import stats
 from sklarma import BayesianMA
 from sklarma._models.ma.sampler import Chain
 from sklarma._numerics.polynomials import ar_to_pacf
-from sklarma._sarima import fitting
+from sklarma._sarima import fitting, report
 from sklarma.datasets import make_ma
 
 from .references import exponential_orders, normal_orders, polynomials
@@ -59,7 +59,7 @@ def test_normal_chains_return_the_prior(monkeypatch):
     monkeypatch.setattr(
         fitting, "make_target", lambda *a: replace(make_target(*a), prior_only=True)
     )
-    monkeypatch.setattr(fitting, "_N_KEPT_DRAWS", 10**6)
+    monkeypatch.setattr(report, "_N_KEPT_DRAWS", 10**6)
     y = make_ma(12, ma=[0.5], random_state=0)
     draws = BayesianMA(max_q=3, target_ess=10_000, random_state=0).fit(y)._result.draws
     ma = np.column_stack([draws[f"ma.L{lag}"].ravel() for lag in (1, 2, 3)])

@@ -1,0 +1,16 @@
+from sklarma._utils.types import Array
+
+PERSISTENCE: Array
+
+def first_state(level: float = ...) -> Array: ...
+def resume(
+    state: Array, last_steps: Array, runs: Array, pending: Array, patience: Array
+) -> Array: ...
+def recursions(states: Array) -> tuple[Array, Array]: ...
+def noise_path(squares: Array, state: Array) -> Array: ...
+
+class Adapter:
+    noise: Array
+    def __init__(
+        self, states: Array, n: int, threshold: float, moving: bool
+    ) -> None: ...
