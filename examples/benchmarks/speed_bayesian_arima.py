@@ -10,8 +10,8 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from m3 import m3
-from m3_methods import METHODS
+from forecasters import METHODS
+from public_sets import m3
 from statsmodels.tsa.stattools import arma_order_select_ic
 from timing import peak_megabytes, run, seconds
 
@@ -63,11 +63,8 @@ def against_searches(runs: int, quick: bool) -> None:
 def against_auto_arima() -> None:
     """Time both on each series in turn, so that a busy machine slows them alike."""
     calls = [
-        [
-            partial(METHODS[name], series.past, series.period, len(series.future))
-            for name in ("BayesianARIMA", "AutoARIMA")
-        ]
-        for series in m3(30)
+        [partial(METHODS[name], series) for name in ("BayesianARIMA", "AutoARIMA")]
+        for series in m3(slice(30, None, 30))
     ]
     with warnings.catch_warnings(action="ignore"):
         times = [[seconds(call) for call in pair] for pair in [calls[0], *calls]]
