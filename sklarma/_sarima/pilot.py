@@ -100,14 +100,19 @@ def find_regime(plain: Target, space: Space, prior: Prior) -> Regime:
 
 def _huge(pilot: Pilot, z: Array, scale: int, events: list[Event]) -> Settled | None:
     """Return the events that are far beyond doubt, and whose kind is known."""
-    if not events:
+
+    def among(first: list[Event]) -> Settled | None:
+        (times, steps), n = _places(first), z.shape[1]
+        sizes, _, errors = pilot.regress(z, np.ones(n), first, flat=True)
+        typical = np.sqrt(np.mean(errors[scale] ** 2))
+        own = (abs(sizes[:, scale]) > _HUGE * typical) & (times < n - 1)
+        found = Settled(times[own], steps[own], np.ones(own.sum()), sizes[own])
+        return found if own.any() else None
+
+    if not (events and among(events)):
         return None
-    (times, steps), n = _places(events), z.shape[1]
-    sizes, _, errors = pilot.regress(z, np.ones(n), events, flat=True)
-    typical = np.sqrt(np.mean(errors[scale] ** 2))
-    own = (abs(sizes[:, scale]) > _HUGE * typical) & (times < n - 1)
-    found = Settled(times[own], steps[own], np.ones(own.sum()), sizes[own])
-    return found if own.any() else None
+    # Later events only mop up what the prior took off the first, and are collinear.
+    return next(filter(None, (among(events[: k + 1]) for k in range(len(events)))))
 
 
 def _places(events: list[Event]) -> tuple[Array, Array]:

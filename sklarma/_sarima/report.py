@@ -110,7 +110,12 @@ def event_table(points: Array, draws: Draws, y: Array) -> dict[str, Array]:
     """
     target, (times, steps, sizes) = draws.target, draws.events
     chances = (points[:, target.offsets[4] :] > 0).mean(axis=0)
-    chances, rows = np.r_[chances, target.settled.probabilities], times + target.start
+    chances = np.r_[chances, target.settled.probabilities]
+    # An event that was taken off may be a candidate too, which corrects its size.
+    keys, places = np.unique(2 * times + steps, return_inverse=True)
+    same = places[:, None] == np.arange(len(keys))
+    sizes, chances = sizes @ same, (chances[:, None] * same).max(axis=0, initial=0)
+    rows, steps = keys // 2 + target.start, keys % 2 == 1
     observed = np.flatnonzero(~np.isnan(y))
     seen = y[observed[np.searchsorted(observed, rows)]]
     effects = np.zeros(sizes.shape)
@@ -118,7 +123,6 @@ def event_table(points: Array, draws: Draws, y: Array) -> dict[str, Array]:
         mine = draws.points[:, SCALE] == k
         effects[mine] = seen - scale.inverse(scale.forward(seen) - sizes[mine])
     listed = np.flatnonzero((chances >= _MIN_LISTED) & sizes.any(axis=0))
-    listed = listed[np.argsort(rows[listed], kind="stable")]
     return {
         "row": rows[listed],
         "step": steps[listed],

@@ -1,8 +1,11 @@
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
 
 from sklarma import BayesianARIMA, CriterionARIMA
 from sklarma.datasets import make_arima
@@ -72,6 +75,19 @@ def test_a_huge_pulse_leaves_the_intervals_as_they_were(size):
     y = make_arima(150, ar=[0.5], random_state=0)
     wild = fit(y + size * (np.arange(150) == 70)).get_forecast(5).conf_int(0.2)
     assert_allclose(wild, fit(y).get_forecast(5).conf_int(0.2), atol=0.25)
+
+
+def test_a_sentinel_among_price_changes_is_one_pulse():
+    y = np.repeat([20.0, 24, 19, 30, 27, 22], 20)
+    y[50] = 9_999_999
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        model = fit(y)
+    pulses = model.events_.query("kind == 'pulse' and probability > 0.5")
+    assert list(pulses.time) == [50]
+    assert_allclose(pulses["size"], 9_999_999 - 19, rtol=1e-3)
+    forecast = model.get_forecast(6)
+    assert_allclose(forecast.predicted_median, 22, atol=0.5)
+    assert forecast.conf_int().max() < 60
 
 
 def test_a_spiky_series_expects_more_spikes():
