@@ -43,11 +43,16 @@ def test_absent_lags_are_zero(arima):
     np.testing.assert_array_equal(draws["ar.L2"] != 0, draws["p"] == 2)
 
 
-def test_arviz_plots_and_stores_them(skewed, tmp_path):
+def test_arviz_plots_them(skewed):
     data = to_arviz(skewed)
     az.plot_trace(data, var_names=["q", "ma.L1"])
     assert any(ax.has_data() for ax in plt.gcf().axes)
     plt.close("all")
+
+
+def test_arviz_stores_them(skewed, tmp_path):
+    pytest.importorskip("h5netcdf", reason="ArviZ 1 brings no netCDF backend")
+    data = to_arviz(skewed)
     data.to_netcdf(str(tmp_path / "draws.nc"))
     stored = az.from_netcdf(str(tmp_path / "draws.nc")).posterior
     np.testing.assert_array_equal(stored["ma.L1"], data.posterior["ma.L1"])
