@@ -140,7 +140,7 @@ class SklarmaForecaster(BaseForecaster):
         values = np.full((len(steps), self._seen_y.shape[1]), np.nan)
         if ahead.any():
             forecast = self._forecast(steps[ahead], X)
-            point = getattr(forecast, f"predicted_{self.estimator_._point()}")
+            point = forecast._point_forecast(self.estimator_._point())
             values[ahead] = _at(point, steps[ahead])
         if not ahead.all():
             fitted = self.estimator_._state.history.whole.fitted

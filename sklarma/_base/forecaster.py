@@ -237,7 +237,7 @@ class Forecaster(RegressorMixin, Fitted):
         Series, DataFrame or ndarray
             With future dates if the model was fitted on pandas data.
         """
-        return getattr(self.get_forecast(steps, X), f"predicted_{self._point()}")
+        return self.get_forecast(steps, X)._point_forecast(self._point())
 
     def get_forecast(self, steps: int = 1, X: Any = None) -> Forecast:
         """Return the forecast with its uncertainty.

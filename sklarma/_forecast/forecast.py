@@ -38,12 +38,12 @@ class Forecast:
     @property
     def predicted_mean(self) -> Any:
         """The mean: best under squared error, and what adds up to totals."""
-        return self._label(self._distribution.mean, "predicted_mean")
+        return self._point_forecast("mean")
 
     @property
     def predicted_median(self) -> Any:
         """The median: best under absolute error."""
-        return self._label(point_of(self._distribution, "median"), "predicted_median")
+        return self._point_forecast("median")
 
     @property
     def se_mean(self) -> Any:
@@ -133,6 +133,9 @@ class Forecast:
         columns = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         index = self._index if self._labels.pandas else None
         return pd.DataFrame(values, index, pd.Index(columns, name=names[endog]))
+
+    def _point_forecast(self, point: str) -> Any:
+        return self._label(point_of(self._distribution, point), f"predicted_{point}")
 
     def _bounds(self, alpha: float) -> Array:
         tail = check_real("alpha", alpha, 1e-12, 1) / 2

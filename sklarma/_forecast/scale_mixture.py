@@ -81,7 +81,7 @@ class ScaleMixture:
             cap = origin + TRIM * np.maximum(pivot - origin, curved[0].unit)
             cap = cap if curved[0].ceiling == np.inf else np.inf
         if self.support.whole:
-            top = np.minimum(self.support.observe(cap + 0 * pivot), self._last_count())
+            top = self.support.observe(np.minimum(cap, self._latent(1 - _NEGLIGIBLE)))
             if top.max() - self.support.low <= _MAX_SUMMED:
                 return self._count_moments(top)
         shift = square = np.zeros(len(pivot))
@@ -104,9 +104,6 @@ class ScaleMixture:
                 square = square + np.einsum("ijk,ijk->k", weighted, errors)
         mean = self.support.clip(pivot + shift)
         return mean, np.sqrt(np.maximum(square - shift**2, 0))
-
-    def _last_count(self) -> Array:
-        return self.quantiles(np.array([1 - _NEGLIGIBLE]))[0]
 
     def _count_moments(self, top: Array) -> tuple[Array, Array]:
         """Sum the chances of exceeding each count, as quadrature is rough on steps."""

@@ -36,7 +36,7 @@ def first_shares(
     cases: dict[tuple[int, int, int], Array] = {}
     for place in np.argsort(-evidence, axis=None)[: 200 * bool(count)]:
         k, scale = divmod(int(place), evidence.shape[1])
-        if cases and not evidence[k, scale] > evidence.flat[evidence.argmax()] - _REACH:
+        if cases and not evidence[k, scale] > evidence.max() - _REACH:
             break
         point = modes[k].point
         cases.setdefault((int(point[DIFF]), int(point[SEASONAL_DIFF]), scale), point)

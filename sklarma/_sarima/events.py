@@ -18,6 +18,12 @@ WIDTHS = np.array([5.0, 25.0, 1000.0])
 LOG_WIDTH_WEIGHTS = np.log([0.75, 0.24, 0.01])
 
 
+def count_events(times: Array, steps: Array) -> Array:
+    """Count the runs of pulses, and the steps."""
+    pulses = set(times[~steps].tolist())
+    return np.array([sum(t - 1 not in pulses for t in pulses), steps.sum()])
+
+
 @dataclass(frozen=True)
 class EventPrior:
     """How often events happen.

@@ -14,7 +14,14 @@ from sklarma._statespace.seasons import Seasons
 from sklarma._statespace.smoother import Smoother
 from sklarma._utils.types import Array
 
-from .events import LOG_WIDTH_WEIGHTS, WIDTHS, Candidates, EventPrior, Settled
+from .events import (
+    LOG_WIDTH_WEIGHTS,
+    WIDTHS,
+    Candidates,
+    EventPrior,
+    Settled,
+    count_events,
+)
 from .prior import Prior
 from .screen import Event, Pilot, Selection, select
 from .search import find_modes
@@ -205,7 +212,7 @@ def _divide(
         widths = np.array([event.width - 1 for event in found.chosen])
         # Savage and Dickey's ratio gives the odds of each, with the others in.
         noise = weights @ errors[scale] ** 2 / max(rows - len(times), 1)
-        odds = np.log(prior.odds(_counts(times, steps) - 0.5, rows).clip(1e-6))
+        odds = np.log(prior.odds(count_events(times, steps) - 0.5, rows).clip(1e-6))
         odds = odds[steps.astype(int)] + LOG_WIDTH_WEIGHTS[widths]
         odds += 0.5 * np.log(variances * weights[times] / WIDTHS[widths] ** 2)
         odds += 0.5 * sizes[:, scale] ** 2 / (variances * max(noise, 1e-24))
@@ -213,7 +220,7 @@ def _divide(
         settled = Settled(times[fixed], steps[fixed], chances[fixed], sizes[fixed])
     times, steps = _places(kept)
     widths = np.array([event.width for event in kept], dtype=int)
-    runs, n_steps = _counts(settled.times, settled.steps)
+    runs, n_steps = count_events(settled.times, settled.steps)
     candidates = Candidates(
         times,
         steps,
@@ -225,9 +232,3 @@ def _divide(
         prior=prior,
     )
     return candidates, settled
-
-
-def _counts(times: Array, steps: Array) -> Array:
-    """Count the runs of pulses, and the steps."""
-    pulses = set(times[~steps].tolist())
-    return np.array([sum(t - 1 not in pulses for t in pulses), steps.sum()])

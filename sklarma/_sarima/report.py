@@ -42,7 +42,6 @@ def likeliest(
     points = points[(points[:, [0, DIFF, 1]] == order).all(axis=1)]
     best = OrderTable.from_draws(points[:, seasonal].astype(int)).best
     points = points[(points[:, seasonal] == best).all(axis=1)]
-    # Coefficients are easiest to read on the first scale: leave it only for a reason.
     evidence = posterior.scale_evidence + _FIRST_SCALE_BONUS * (
         np.arange(len(target.scales)) == 0
     )

@@ -11,7 +11,7 @@ from sklarma._statespace.events import event_columns
 from sklarma._statespace.smoother import Smoother
 from sklarma._utils.types import Array
 
-from .events import LOG_WIDTH_WEIGHTS, WIDTHS, EventPrior
+from .events import LOG_WIDTH_WEIGHTS, WIDTHS, EventPrior, count_events
 
 # An event with lower odds than these, given those before it, is no candidate.
 _MIN_LOG_ODDS = np.log(0.04)
@@ -135,7 +135,7 @@ class _Forward:
         odds = np.where(
             joins,
             self.prior.run,
-            self.prior.odds(counts, self.rows)[+steps.astype(int)],
+            self.prior.odds(counts, self.rows)[steps.astype(int)],
         )
         falls = (places == self.n - 1) & (self.scores[places] < 0)
         bonus = falls * np.log(self.prior.partial)
@@ -183,9 +183,8 @@ class _Forward:
             fit = 0.5 * self.dof * np.log(before / max(self.squares, 1e-12 * before))
             totals.append(totals[-1] + costs[cell] + log_prior[best] + fit)
             self.taken[places[best]] = True
-            pulses = self.taken[: self.n]
-            runs = pulses.sum() - (pulses[1:] & pulses[:-1]).sum()
-            counts = np.array([runs, self.taken[self.n :].sum()])
+            taken = np.flatnonzero(self.taken)
+            counts = count_events(taken % self.n, taken >= self.n)
         kept = int(np.argmax(totals))
         others = {e[:2]: e for e in rivals if not self.taken[e.time + self.n * e.step]}
         return Selection(path[:kept], path[kept:] + list(others.values()), totals[kept])

@@ -17,15 +17,8 @@ import numpy as np
 
 cimport cython
 
+from sklarma._numerics.linalg cimport dot
 from .kalman cimport Kalman, move
-
-
-cdef inline double dot(const double* a, const double* b, int r) noexcept nogil:
-    cdef int i
-    cdef double total = 0
-    for i in range(r):
-        total += a[i] * b[i]
-    return total
 
 
 cdef inline void back(double* x, const double* gain, int r) noexcept nogil:

@@ -74,7 +74,7 @@ def plot_forecast(
     if len(past):
         ink = ax.xaxis.label.get_color()
         draw_series(ax, times[: len(past)], past, color=ink, lw=1, label="observed")
-    point = np.asarray(getattr(forecast, f"predicted_{model._point()}"))
+    point = np.asarray(forecast._point_forecast(model._point()))
     point = point.reshape(steps, -1)[:, column]
     draw_series(ax, ahead, point, color=MAIN, lw=1.8, label="forecast")
     for rank, level in enumerate(levels):
