@@ -9,6 +9,8 @@ from pandas.tseries.frequencies import to_offset
 
 from sklarma._utils.types import Array
 
+from .schedule import Schedule, find_schedule
+
 _DAY = pd.Timedelta(days=1)
 _YEAR = 365.25
 _MONTHS_IN = {"Month": 1, "Quarter": 3, "Year": 12}
@@ -95,6 +97,8 @@ def _from_dates(index: pd.DatetimeIndex) -> tuple[Any, bool]:
         # Months first: three of 31 days are not a step of 31 days.
         return _monthly(wall) or _daily(wall) or _within_months(wall), True
     if freq := _business_hours(wall):
+        return freq, True
+    if freq := find_schedule(wall.to_numpy()):
         return freq, True
     for dates, on_wall in ((index, False), (wall, True)):
         if step := common_step(dates.asi8):
@@ -203,6 +207,8 @@ def natural_periods(freq: Any) -> tuple[float, ...]:
     elif (calendar := working_days(freq)) is not None:
         week = int(calendar.weekmask.sum())
         periods = (week, _YEAR * week / 7)
+    elif isinstance(freq, Schedule):
+        periods = freq.periods
     elif name == "BusinessHour" and freq.n == 1:
         shifts = zip(freq.start, freq.end, strict=True)
         hours = sum(

@@ -22,7 +22,8 @@ class Data:
 
     ``y`` is ``(n,)``, or always ``(n, m)`` for a multivariate estimator, with NaN
     where it is missing. ``X`` is ``(n, k)`` and finite; ``k`` may be 0. Both are
-    C-contiguous float64. ``periods`` are the seasons that the dates suggest.
+    C-contiguous float64. ``periods`` are the seasons that the dates suggest, and
+    ``times`` the grid, if it is one of dates.
     """
 
     y: Array
@@ -30,6 +31,7 @@ class Data:
     x_names: tuple[str, ...] = ()
     y_names: tuple[str, ...] = ("y",)
     periods: tuple[float, ...] = ()
+    times: TimeIndex | None = None
 
     @property
     def n_observed(self) -> int:
@@ -51,7 +53,10 @@ class Grid(NamedTuple):
         """Return what an algorithm is given."""
         y = self.y if multivariate else self.y[:, 0]
         periods = self.times.periods if seasons else ()
-        return Data(y, self.X, self.layout.x_names, self.layout.y_names, periods)
+        names = self.layout.x_names, self.layout.y_names
+        return Data(
+            y, self.X, *names, periods, self.times if self.times.dated else None
+        )
 
 
 def first_grid(rows: Rows, owner: str, *, multivariate: bool, whole: bool) -> Grid:

@@ -25,6 +25,7 @@ from .frequency import (
     wall_times,
     working_days,
 )
+from .schedule import Schedule
 
 MAX_STEPS = 100_000
 # It takes a sixth date to tell business days from days.
@@ -223,6 +224,12 @@ class TimeIndex:
         if isinstance(index, pd.PeriodIndex) and not isinstance(self.first, pd.Period):
             raise ValueError(f"{name} has periods, but the model was fitted on dates.")
         positions, off_grid = self._positions(index)
+        if off_grid.any() and isinstance(self.step, Schedule):
+            raise ValueError(
+                f"{name} has {index[np.argmax(off_grid)]}, outside the opening hours "
+                "of the training data. Refit on rows that include it, or call asfreq "
+                "first to keep every hour."
+            )
         if off_grid.any():
             row = np.argmax(off_grid)
             raise ValueError(
@@ -281,6 +288,9 @@ class TimeIndex:
         if (length := fixed_length(self.step)) is not None:
             positions, rest = np.divmod(times - first, _coarsest(length))
             return positions, rest.astype(np.int64) != 0
+        if isinstance(self.step, Schedule):
+            numbers, closed = self.step.count(np.append(times, first))
+            return numbers[:-1] - numbers[-1], closed[:-1]
         days, day = times.astype("datetime64[D]"), first.astype("datetime64[D]")
         on_time = times - days == first - day
         if (calendar := working_days(self.step)) is not None:
@@ -309,6 +319,10 @@ class TimeIndex:
 
 
 def _date_range(first: Any, step: Any, start: int, count: int) -> pd.DatetimeIndex:
+    if isinstance(step, Schedule):
+        numbers = step.count(np.array([first.to_datetime64()]))[0] + start
+        times = step.times(numbers + np.arange(count))
+        return pd.DatetimeIndex(times).as_unit(first.unit)
     if type(step) is pd.DateOffset:
         # Each from the first date, or the 30th would stay the 28th after February.
         dates = [first + step * k for k in range(start, start + count)]
