@@ -46,14 +46,17 @@ def average(
     past = Events(times + target.start, steps, np.empty(0)).design(len(data.y))
     center = np.r_[np.zeros(len(times)), target.x_scaling.center[:n_x]]
     predictor = LinearPredictor(
-        tuple(bank for bank, _ in found), target.seasons, center
+        tuple(bank for bank, *_ in found), target.seasons, center
     )
     predictor = predictor.after(data.y, np.hstack([past, data.X]), mapper)
     banks = []
-    for bank, (_, scale) in zip(predictor.banks, found, strict=True):
+    for bank, (_, scale, slopes) in zip(predictor.banks, found, strict=True):
         columns = slice(2, 2 + len(times))
         sizes = bank.beta[:, columns] / bank.sigma[:, None]
-        bank = replace(bank, beta=np.delete(bank.beta, columns, axis=1))
+        beta = np.delete(bank.beta, columns, axis=1)
+        turn = np.nan_to_num(slopes - beta[:, 1])
+        beta[:, :2] += np.outer(turn, [1 - len(data.y), 1])
+        bank = replace(bank, beta=beta)
         if space.events or space.moving:
             events = Events(times, steps, sizes)
             bank = _adaptive(
@@ -71,8 +74,8 @@ def average(
     return replace(predictor, banks=tuple(banks), x_center=center[len(times) :])
 
 
-def _banks(draws: Draws, n_x: int, n: int) -> Iterator[tuple[Bank, int]]:
-    """Yield the models of each scale, before the first row, with the scale's number."""
+def _banks(draws: Draws, n_x: int, n: int) -> Iterator[tuple[Bank, int, Array]]:
+    """Yield the models of each scale before the first row, its number, their slopes."""
     target, points, events = draws.target, draws.points, draws.events
     differences = points[:, [DIFF, SEASONAL_DIFF]]
     beta = draws.beta / target.x_scaling.scale
@@ -80,12 +83,14 @@ def _banks(draws: Draws, n_x: int, n: int) -> Iterator[tuple[Bank, int]]:
     line[:, 0] -= beta[:, n_x:] @ target.x_scaling.center[n_x:]
     line[:, 0] += events.sizes @ events.steps
     beta = np.hstack([line, events.sizes, beta])
+    slopes = np.full(len(points), np.nan) if draws.slopes is None else draws.slopes
     shares = np.arange(len(points)) % (_N_SHARES if n > _LONG else 1)
     for (k, scale), share in product(enumerate(target.scales), np.unique(shares)):
         if (mine := (points[:, SCALE] == k) & (shares == share)).any():
             blocks = coefficients(points[mine], target.limits)
             linear = beta[mine], draws.sigma[mine]
-            yield Bank.of(scale, blocks, differences[mine], target.period, *linear), k
+            bank = Bank.of(scale, blocks, differences[mine], target.period, *linear)
+            yield bank, k, slopes[mine]
 
 
 def _adaptive(

@@ -23,7 +23,8 @@ class Draws(NamedTuple):
     """Standardised parameters, a row for each of ``points``.
 
     ``precision`` is that of the constant's level. ``events`` has the candidates, of
-    size zero where they are left out, and then the settled ones.
+    size zero where they are left out, and then the settled ones. ``slopes`` take
+    the place of the drift after the last row.
     """
 
     target: Target
@@ -33,6 +34,7 @@ class Draws(NamedTuple):
     sigma: Array
     precision: Array
     events: Events
+    slopes: Array | None = None
 
 
 def evenly(points: Array, count: int) -> Array:

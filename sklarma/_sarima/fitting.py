@@ -16,13 +16,14 @@ from sklarma._utils.types import Array
 from .averaging import average
 from .draws import Draws, complete, evenly
 from .forecaster import sarima_fit
+from .growth import find_line
 from .pilot import find_regime
 from .posterior import Posterior, sample_posterior
 from .prior import Prior, SmoothingPrior
 from .report import event_table, likeliest, named_draws
-from .smoothing import LocalTrends, Smoothing
+from .smoothing import LocalTrends, Smoothing, sloped
 from .target import Space, Target, discounts_of, make_target, weighted
-from .vector import DIFF, SCALE
+from .vector import DIFF, SCALE, SEASONAL_DIFF
 
 # Models that a forecast averages over, and how many at least come from the chains.
 N_FORECAST_DRAWS, _MIN_SAMPLED = 160, 16
@@ -50,22 +51,17 @@ def fit_posterior(
         model, params = likeliest(
             posterior, points, orders.best, space, data, rng, mapper
         )
-        sampled = evenly(points, N_FORECAST_DRAWS - count)
-        members = [complete(target, sampled, rng, mapper)]
-        if local:
-            given = evenly(points, count)
-            members.append(_local_draws(local, given, rng, mapper))
+        members, shares = _members(points, target, local, count, prior, rng, mapper)
         predictor = average(members, regime, space, prior.events, data, mapper)
     fit = sarima_fit(model, data)
-    shares = np.bincount(points[:, SCALE].astype(int), minlength=len(target.scales))
-    powers = zip(target.scales, shares / len(points), strict=True)
+    visits = np.bincount(points[:, SCALE].astype(int), minlength=len(target.scales))
+    powers = zip(target.scales, visits / len(points), strict=True)
     extra = {
         "powers": {scale.power: share for scale, share in powers},
         "events": event_table(points, members[0], data.y),
         "forgetting": forgetting,
-        "noise": float(np.sqrt(regime.noise[np.argmax(shares), -1])),
-        "local": count / N_FORECAST_DRAWS,
-    }
+        "noise": float(np.sqrt(regime.noise[np.argmax(visits), -1])),
+    } | shares
     return replace(
         fit,
         predictor=predictor,
@@ -103,16 +99,47 @@ def _local_trends(
     return found if count else None, count, forgetting
 
 
-def _local_draws(
-    local: Smoothing,
-    given: Array,
+def _members(
+    points: Array,
+    target: Target,
+    local: Smoothing | None,
+    count: int,
+    prior: Prior,
     rng: np.random.Generator,
     mapper: Mapper,
-) -> Draws:
-    """Draw a local trend for each of the chains' points, with its scale and events."""
+) -> tuple[list[Draws], dict[str, float]]:
+    """Draw from the chains, the local trends and the line; and give the last shares."""
+    sampled = complete(target, evenly(points, N_FORECAST_DRAWS - count), rng, mapper)
+    if not local:
+        return [sampled], {"local": 0.0, "line": 0.0}
+    line = find_line(sampled, prior.smoothing)
+    share = line.share * (points[:, DIFF] + points[:, SEASONAL_DIFF] > 0).mean()
+    level = local.probabilities * ~sloped(local.points, prior.smoothing)
+    straight = round(share * N_FORECAST_DRAWS) if level.any() else 0
+    count = round(count * (1 - straight / N_FORECAST_DRAWS))
+    if straight:
+        fewer = evenly(points, N_FORECAST_DRAWS - count - straight)
+        sampled = complete(target, fewer, rng, mapper)
+    own = np.vstack(
+        [
+            _local_points(local, weights, evenly(points, size), rng)
+            for weights, size in ((local.probabilities, count), (level, straight))
+            if size
+        ]
+    )
+    slopes = np.r_[np.full(count, np.nan), line.slopes(target, own[count:, SCALE], rng)]
+    members = [sampled, complete(local.target, own, rng, mapper)._replace(slopes=slopes)]
+    total = N_FORECAST_DRAWS
+    return members, {"local": len(own) / total, "line": straight / total}
+
+
+def _local_points(
+    local: Smoothing, weights: Array, given: Array, rng: np.random.Generator
+) -> Array:
+    """Pick a local trend for each of the chains' points, with its scale and events."""
     places = (np.arange(len(given)) + 0.5) / len(given)
-    own = local.points[np.searchsorted(local.probabilities.cumsum(), places)]
+    own = local.points[np.searchsorted(weights.cumsum(), places * weights.sum())]
     given, n_events = rng.permutation(given), len(local.target.events)
     own[:, SCALE] = given[:, SCALE]
     own[:, own.shape[1] - n_events :] = given[:, given.shape[1] - n_events :]
-    return complete(local.target, own, rng, mapper)
+    return own

@@ -131,13 +131,13 @@ def _pilot(target: Target) -> tuple[Pilot, int] | None:
     """Return the best of a few models, and its scale."""
     if not (modes := find_modes(target, map, 1, _PILOT_ORDERS)):
         return None
-    point, (n_scales, n) = modes[0].point, target.log_slopes.shape
+    point, n = modes[0].point, len(target.seen)
     blocks, period = coefficients(point[None], target.limits), target.period
     ar = expand(blocks[0], blocks[2], period, -1)[0]
     ma = expand(blocks[1], blocks[3], period, 1)[0]
     d, seasonal_d = int(point[DIFF]), int(point[SEASONAL_DIFF])
     smoother = Smoother(ar, ma, d, seasonal_d, period, target.seen)
-    design = target.columns[n_scales : len(target.columns) - len(target.filled)]
+    design = target.regressors
     ridge = np.full(len(design), 1e-8)
     weights, precisions = target.levels[d, seasonal_d]
     if (free := (weights > 0) & (precisions < np.inf)).any():

@@ -36,6 +36,9 @@ class SmoothingPrior:
         are the first, plus the second times the log Bayes factor.
     memory, seasons : the expected memory is the sum of so many rows and seasons.
     memory_trust : the power to which the evidence for a discount is raised.
+    line_odds : the log odds of a straight line in a rising series, before ``trust``
+        times the log likelihood ratio against it is taken off.
+    line_doubt : the squared t statistic of the rise at which the line's share is halved.
     """
 
     max_alpha: float = 1.1
@@ -58,6 +61,8 @@ class SmoothingPrior:
     memory: float = 150
     seasons: float = 2
     memory_trust: float = 0.5
+    line_odds: float = 0.0
+    line_doubt: float = 3
 
 
 @dataclass(frozen=True)

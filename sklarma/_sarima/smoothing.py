@@ -84,6 +84,11 @@ def smoothing_points(prior: SmoothingPrior, period: int, width: int) -> Array:
     return points
 
 
+def sloped(points: Array, prior: SmoothingPrior) -> Array:
+    """Tell which models have a slope of their own, that lasts for many rows."""
+    return points[:, HEADER] >= from_pacf(np.array(prior.min_phi))
+
+
 @dataclass(frozen=True)
 class LocalTrends:
     """The models, as ``points`` of a ``target`` without weights, and the ``noise``."""

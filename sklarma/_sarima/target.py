@@ -117,6 +117,12 @@ class Target:
         """The length of a point."""
         return self.offsets[4] + len(self.events)
 
+    @property
+    def regressors(self) -> Array:
+        """The rows of ``columns`` that are regressors."""
+        stop = len(self.columns) - len(self.filled) - len(self.events)
+        return self.columns[len(self.scales) : stop]
+
     def workers(self, n_jobs: int | None) -> int:
         """Return the threads for single passes: short ones are quicker in place."""
         return effective_n_jobs(n_jobs) if n_jobs and self.dof > 1000 else 1

@@ -40,4 +40,6 @@ def describe(fit: Fit, space: Space) -> dict[str, Any]:
         lines["Noise now, over its usual level"] = f"{fit.extra['noise']:.2f}"
     if space.local:
         lines["Weight of local trend models"] = f"{fit.extra['local']:.2f}"
+    if fit.extra["line"]:
+        lines["Of which on a straight line"] = f"{fit.extra['line']:.2f}"
     return lines
