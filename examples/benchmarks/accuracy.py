@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from forecasters import METHODS
-from public_sets import SCORES, Series, from_folder, m3, scores, simulated
+from public_sets import SCORES, Series, from_folder, m3, rolling, scores, simulated
 
 PEERS = ["AutoETS", "AutoTheta", "MSTL"]
 KEYS = ["set", "number"]
@@ -55,6 +55,7 @@ def main() -> None:
     parser.add_argument(
         "--methods", nargs="*", choices=METHODS, default=["BayesianARIMA", *PEERS]
     )
+    parser.add_argument("--rolling", action="store_true", help="the folder's tables")
     parser.add_argument("--every", type=int, default=2, help="2 is the even half")
     parser.add_argument("--results", type=Path, default=Path("accuracy_results"))
     parser.add_argument("--quick", action="store_true", help="simulated, no peers")
@@ -63,7 +64,8 @@ def main() -> None:
     if args.quick:
         collection, args.methods = list(simulated()), ["BayesianARIMA"]
     else:
-        collection = list(from_folder(args.data, numbers) if args.data else m3(numbers))
+        read = rolling if args.rolling else from_folder
+        collection = list(read(args.data, numbers) if args.data else m3(numbers))
     args.results.mkdir(parents=True, exist_ok=True)
     report({k: run(k, collection, args.results / f"{k}.csv") for k in args.methods})
 

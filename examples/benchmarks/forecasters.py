@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from public_sets import LEVELS, Series
 
 
@@ -18,9 +19,17 @@ class Answer(NamedTuple):
 
 def answer_of(model: Any, series: Series) -> Answer:
     """Fit an estimator of sklarma, and forecast the test part."""
-    model.set_params(period=series.periods).fit(series.past)
-    result = model.get_forecast(len(series.future))
-    return Answer(result.predicted_mean, result.quantile(LEVELS).T, model.converged_)
+    n, X = len(series.past), series.X
+    y = (
+        series.past
+        if series.dates is None
+        else pd.Series(series.past, series.dates[:n])
+    )
+    past, future = (None, None) if X is None else (X[:n], X[n:])
+    model.set_params(period=series.periods).fit(past, y)
+    result = model.get_forecast(len(series.future), future)
+    mean, quantiles = map(np.asarray, (result.predicted_mean, result.quantile(LEVELS)))
+    return Answer(mean, quantiles.T, model.converged_)
 
 
 def _sklarma(name: str, series: Series, **args: Any) -> Answer:

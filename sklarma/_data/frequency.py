@@ -96,9 +96,10 @@ def _from_dates(index: pd.DatetimeIndex) -> tuple[Any, bool]:
     if _same_time_of_day(wall):
         # Months first: three of 31 days are not a step of 31 days.
         return _monthly(wall) or _daily(wall) or _within_months(wall), True
-    if freq := _business_hours(wall):
-        return freq, True
-    if freq := find_schedule(wall.to_numpy()):
+    hours, schedule = _business_hours(wall), find_schedule(wall.to_numpy())
+    if hours and schedule and natural_periods(hours)[-1] != len(schedule.seconds):
+        hours = None  # some days are shorter
+    if freq := hours or schedule:
         return freq, True
     for dates, on_wall in ((index, False), (wall, True)):
         if step := common_step(dates.asi8):

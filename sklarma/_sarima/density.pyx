@@ -1,7 +1,7 @@
 """The posterior density of a model, with its linear parameters integrated out.
 
 The differenced series is z = c + X b + u, where u is an ARMA process with covariance
-sigma^2 V. The prior of sigma^2 is Jeffreys', that of b is flat, and that of c is a
+sigma^2 V. The prior of sigma^2 is Jeffreys', that of b flat or normal, and that of c a
 mixture of normal laws ("levels") with weights w_k and variances sigma^2 / tau_k:
 tau = 0 is flat, and infinity means no constant. Every model is scored on the rows after
 the head, given the head, so that models with different differences compare:

@@ -63,8 +63,8 @@ def complete(
         )
         columns = [*[normal] * (k + 1), chi2, grid, *[normal] * n_events]
         noise = rng.permuted(np.column_stack(columns), axis=0)
-    fixed = target.pilot_factor is not None
-    own = np.delete(noise, slice(1, 1 + k * fixed), axis=1).copy()
+    free = len(target.regressors)
+    own = np.delete(noise, slice(1 + free, 1 + k), axis=1).copy()
     size = max(_SLICE // target.series[0, 0].size // 4, 1) * 4
 
     def draw(first: int) -> Array:
@@ -72,9 +72,10 @@ def complete(
         return Density(target).linear(points[part], own[part])
 
     drawn = np.vstack(list(mapper(draw, range(0, count, size))))
-    beta, rest = np.split(drawn[:, 1:], [k * (not fixed)], axis=1)
+    beta, rest = np.zeros((count, k)), drawn[:, 1 + free :]
     if target.pilot_factor is not None:
-        beta = noise[:, 1 : k + 1] @ target.pilot_factor.T
+        beta = (rest[:, :1] * noise[:, 1 + free : 1 + k]) @ target.pilot_factor.T
+    beta[:, :free] += drawn[:, 1 : 1 + free]
     scales, settled = points[:, SCALE].astype(int), target.settled
     events = Events(
         np.r_[target.events.times, settled.times],

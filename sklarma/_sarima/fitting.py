@@ -22,7 +22,8 @@ from .posterior import Posterior, sample_posterior
 from .prior import Prior, SmoothingPrior
 from .report import event_table, likeliest, named_draws
 from .smoothing import LocalTrends, Smoothing, sloped
-from .target import Space, Target, discounts_of, make_target, weighted
+from .target import Space, Target, discounts_of, weighted
+from .terms import fit_terms
 from .vector import DIFF, SCALE, SEASONAL_DIFF
 
 # Models that a forecast averages over, and how many at least come from the chains.
@@ -35,7 +36,7 @@ def fit_posterior(
     data: Data, space: Space, prior: Prior, run: RunLength, rng: np.random.Generator
 ) -> Fit:
     """Sample the models in ``space``; the order in the result is ``(p, d, q)``."""
-    regime = find_regime(make_target(data, space, prior), space, prior)
+    regime = find_regime(fit_terms(data, space, prior), space, prior)
     target, noise = regime.target, regime.noise if space.moving else None
     if space.events or space.moving or space.forgetting != 1:
         target = weighted(target, noise, discounts_of(target, space.forgetting or 1))
@@ -128,7 +129,10 @@ def _members(
         ]
     )
     slopes = np.r_[np.full(count, np.nan), line.slopes(target, own[count:, SCALE], rng)]
-    members = [sampled, complete(local.target, own, rng, mapper)._replace(slopes=slopes)]
+    members = [
+        sampled,
+        complete(local.target, own, rng, mapper)._replace(slopes=slopes),
+    ]
     total = N_FORECAST_DRAWS
     return members, {"local": len(own) / total, "line": straight / total}
 

@@ -73,6 +73,6 @@ def _cleaned(draws: Draws, k: int) -> Array:
     z, sizes = target.columns[k], sizes[mine].mean(axis=0)
     z = z - sizes[:count] @ event_columns(times[:count], steps[:count], len(z))
     if len(X := target.regressors):
-        z = z - (draws.beta[mine].mean(axis=0) - target.pilot[k]) @ X
+        z = z - (draws.beta[mine].mean(axis=0) - target.pilot[k])[: len(X)] @ X
     seen = np.flatnonzero(target.seen)
     return np.interp(np.arange(len(z)), seen, z[seen]) + sizes @ steps

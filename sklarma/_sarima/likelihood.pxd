@@ -12,6 +12,7 @@ cdef class CrossProducts:
     cdef int offsets[5]
     cdef bint gaps, portable
     cdef double[::1] work
+    cdef const double[:, :, ::1] penalties
     cdef const double[:, ::1] weights, precisions
     cdef const double[::1] discounts, zeros
     cdef const Py_ssize_t[::1] times

@@ -6,7 +6,8 @@ For columns u and v with one-step errors e_u and e_v, of variance F under unit n
 
 where V is the covariance of the ARMA process. They are all that the likelihood needs
 of the data. Only lower triangles are filled. Where the target has them, a weight
-multiplies each term of the first sum, and a discount each term of the second.
+multiplies each term of the first sum, and a discount each term of the second. Its
+penalties, which stand for a normal prior of the regressors, are added to the sums.
 
 Without gaps, the covariance of the state (see kalman.pyx) falls by w w' / F in each
 step, so it need not be kept. With g the covariance of y and the next state less phi y,
@@ -304,7 +305,7 @@ cdef class CrossProducts:
         self.weights, self.discounts = target.weights, target.discounts
         self.dummies, self.n_events = len(target.filled), len(target.events)
         self.head_dummies = sum([time < target.head for time in target.filled])
-        self.precisions = target.events.precisions
+        self.precisions, self.penalties = target.events.precisions, target.penalties
         self.times = np.asarray(target.events.times, dtype=np.intp)
         n, wide = self.series.shape[3], self.series.shape[2] - self.n_scales + 2
         padded = n + 2 + self.period
@@ -317,6 +318,8 @@ cdef class CrossProducts:
             and 0 <= min(target.limits) <= max(target.limits) <= MAX_ORDER
             and np.shape(target.weights) in ((), (self.n_scales, padded))
             and np.shape(target.discounts) in ((), (padded,))
+            and np.shape(target.penalties)
+            in ((), (self.n_scales, self.columns, self.columns))
             and self.n_events <= MAX_EVENTS
             and self.precisions.shape[0] == self.n_events
             and self.precisions.shape[1] == N_WIDTHS + 1
@@ -439,6 +442,9 @@ cdef class CrossProducts:
                     self.sums[slot, part, i, j] = gram[
                         (i if i < last else n - 1) * n + (j if j < last else n - 1)
                     ]
+        for i in range(0 if self.penalties is None else self.columns):
+            for j in range(i + 1):
+                self.sums[slot, 0, i, j] += self.penalties[<int> point[SCALE], i, j]
 
     cdef void draw_sizes(
         self, int slot, const double* beta, double sigma, const double* noise,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from scipy import signal, special
 from sklarma._forecast.boxcox import Scale
 from sklarma._statespace.adaptive import first_state, noise_path
 from sklarma._statespace.bank import expand
+from sklarma._statespace.drift import DriftSmoother
+from sklarma._statespace.events import event_columns
+from sklarma._statespace.interpolation import interpolate
 from sklarma._statespace.seasons import Seasons
 from sklarma._statespace.smoother import Smoother
 from sklarma._utils.types import Array
@@ -25,7 +29,8 @@ from .events import (
 from .prior import Prior
 from .screen import Event, Pilot, Selection, select
 from .search import find_modes
-from .target import Space, Target, weighted, with_events
+from .shrinkage import FLAT
+from .target import Space, Target, rounded, weighted, with_events
 from .vector import DIFF, SCALE, SEASONAL_DIFF, coefficients
 
 # Orders that the search for the pilot tries, its first guesses included.
@@ -69,13 +74,14 @@ def find_regime(plain: Target, space: Space, prior: Prior) -> Regime:
     sampled, settled, misfit = Candidates(), Settled(), np.zeros(n_scales)
     if not (space.events or space.moving) or plain.dof < _MIN_ERRORS:
         return Regime(plain, noise, states, misfit)
-    z, huge = np.nan_to_num(plain.columns[:n_scales]), Settled()
+    z, huge = plain.z, Settled()
     chosen: list[Event] = []
+    cycle = round(plain.period if plain.period > 1 else min(space.periods, default=1))
     target, weights, rounds = plain, np.ones(n), 0
     for _ in range(_MAX_PILOTS):
-        if rounds == _ROUNDS or (best := _pilot(target)) is None:
+        if rounds == _ROUNDS or (point := best_model(target)) is None:
             break
-        pilot, scale = best
+        pilot, scale = pilot_at(target, point), int(point[SCALE])
         scored = pilot.smoother.precision > 0
         errors = pilot.regress(z, weights, chosen)[2]
         misfit = np.array(list(map(_misfit, plain.scales, errors[:, scored])))
@@ -83,23 +89,26 @@ def find_regime(plain: Target, space: Space, prior: Prior) -> Regime:
             noise, states = _follow(errors, scored)
         weights = 1 / noise[scale]
         if not space.events:
+            plain = _imputed(plain, point, huge)
             break
         rates = prior.events.given(pilot.persistence, plain.seasons != Seasons())
-        found = select(pilot, z[scale], weights, rates)
+        found = select(pilot, z[scale], weights, rates, cycle)
         if more := _huge(pilot, z, scale, found.chosen):
             # These hid all else, so start again without them.
             huge += more
             target = with_events(plain, Candidates(), huge)
-            z, chosen = np.nan_to_num(target.columns[:n_scales]), []
+            z, chosen = target.z, []
             sampled, settled, weights = Candidates(), Settled(), np.ones(n)
             continue
         sampled, settled = _divide(pilot, z, scale, weights, found, rates)
         if not (chosen := found.chosen):
+            plain = _imputed(plain, point, huge)
             break
         sizes, _, errors = pilot.regress(z, weights, chosen)
         if space.moving:
             noise, states = _follow(errors, scored)
         cleaned = huge + Settled(*_places(chosen), np.ones(len(sizes)), sizes)
+        plain = _imputed(plain, point, cleaned)
         target = weighted(with_events(plain, Candidates(), cleaned), noise, None)
         rounds += 1
     return Regime(with_events(plain, sampled, huge + settled), noise, states, misfit)
@@ -127,29 +136,51 @@ def _places(events: list[Event]) -> tuple[Array, Array]:
     return times, np.array([event.step for event in events], dtype=bool)
 
 
-def _pilot(target: Target) -> tuple[Pilot, int] | None:
-    """Return the best of a few models, and its scale."""
-    if not (modes := find_modes(target, map, 1, _PILOT_ORDERS)):
-        return None
-    point, n = modes[0].point, len(target.seen)
+def best_model(target: Target) -> Array | None:
+    """Return the point of the best of a few models."""
+    modes = find_modes(target, map, 1, _PILOT_ORDERS)
+    return modes[0].point if modes else None
+
+
+def pilot_at(target: Target, point: Array, first: int = 0) -> Pilot:
+    """Return the filter of one model, for the rows from ``first`` on."""
+    n = len(target.seen) - first
     blocks, period = coefficients(point[None], target.limits), target.period
     ar = expand(blocks[0], blocks[2], period, -1)[0]
     ma = expand(blocks[1], blocks[3], period, 1)[0]
     d, seasonal_d = int(point[DIFF]), int(point[SEASONAL_DIFF])
-    smoother = Smoother(ar, ma, d, seasonal_d, period, target.seen)
-    design = target.regressors
-    ridge = np.full(len(design), 1e-8)
+    smoother: Smoother | DriftSmoother
+    smoother = Smoother(ar, ma, d, seasonal_d, period, target.seen[first:])
+    if drift := target.drift:
+        smoother = DriftSmoother(smoother, drift._replace(places=drift.places[first:]))
+    design = target.regressors[:, first:]
+    ridge = np.full(len(design), FLAT)
+    if target.penalties is not None:
+        ridge += target.penalties[0].diagonal()[1:-1]
     weights, precisions = target.levels[d, seasonal_d]
     if (free := (weights > 0) & (precisions < np.inf)).any():
         trend = np.arange(n) / period**seasonal_d if d + seasonal_d else np.ones(n)
         design = np.vstack([design, trend])
-        ridge = np.r_[ridge, precisions[free].min() + 1e-8]
+        ridge = np.r_[ridge, precisions[free].min() + FLAT]
     impulse = np.arange(_LATER + 1) == 0
     response = signal.lfilter(np.r_[1, ma], np.r_[1, -ar], impulse)
     for _ in range(d):
         response = response.cumsum()
-    pilot = Pilot(smoother, design, ridge, float(response[1:].mean()))
-    return pilot, int(point[SCALE])
+    return Pilot(smoother, design, ridge, float(response[1:].mean()))
+
+
+def _imputed(plain: Target, point: Array, events: Settled) -> Target:
+    """Fill the gaps with what one model expects there, given the ``events``."""
+    if not plain.imputed:
+        return plain
+    (n_scales, n), columns = plain.log_slopes.shape, plain.columns.copy()
+    sizes = events.sizes.reshape(-1, n_scales)
+    effects = sizes.T @ event_columns(events.times, events.steps, n)
+    columns[:n_scales] -= effects
+    whole = pilot_at(replace(plain, seen=np.ones(n, dtype=bool)), point).smoother
+    columns = np.array([interpolate(whole, own, ~plain.seen) for own in columns])
+    columns[:n_scales] += effects
+    return plain.with_columns(rounded(columns))
 
 
 def _misfit(scale: Scale, errors: Array) -> float:

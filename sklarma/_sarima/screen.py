@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklarma._statespace.drift import DriftSmoother
 from sklarma._statespace.events import event_columns
 from sklarma._statespace.smoother import Smoother
 from sklarma._utils.types import Array
@@ -21,10 +22,13 @@ _RIVAL_ROWS, _RIVAL_GAP = 2, 4.0
 _MIN_SQUARE = 3.0
 # The search takes rows times the square of the events; these bound both.
 _MAX_WORK, _MAX_EVENTS = 5e8, 120
-# The median of a chi-square variable with one degree of freedom.
-_MEDIAN_SQUARE = 0.455
+#: The median of a chi-square variable with one degree of freedom.
+MEDIAN_SQUARE = 0.455
 # A prior precision that only keeps collinear events apart.
 _FLAT = 1e-12
+# In so many cycles of a season this long, a step must move the median of the means of
+# the next few cycles by this many of its usual deviations.
+_LONG_SEASON, _MIN_CYCLES, _NEAR, _LASTING = 13, 8, 3, 3.0
 
 
 class Event(NamedTuple):
@@ -51,10 +55,16 @@ class Pilot:
     ``persistence`` is the share of an error that is still there a little later.
     """
 
-    smoother: Smoother
+    smoother: Smoother | DriftSmoother
     design: Array
     ridge: Array
     persistence: float
+
+    def whiten(self, columns: Array) -> Array:
+        """Return the standardised one-step errors of each row of ``columns``."""
+        errors = self.smoother.errors(np.ascontiguousarray(columns))
+        errors *= np.sqrt(self.smoother.precision)
+        return errors
 
     def regress(
         self, z: Array, weights: Array, events: list[Event], *, flat: bool = False
@@ -68,23 +78,42 @@ class Pilot:
         design = np.vstack([self.design, event_columns(times, steps, z.shape[1])])
         ridge = weights[times] * (_FLAT if flat else 1 / WIDTHS[widths - 1] ** 2)
         ridge = np.r_[self.ridge, ridge]
-        errors = self.smoother.errors(np.vstack([design, z]))
-        errors *= np.sqrt(self.smoother.precision)
+        errors = self.whiten(np.vstack([design, z]))
         x, y, k = errors[: len(design)], errors[len(design) :], len(self.design)
         cov = np.linalg.inv((x * weights) @ x.T + np.diag(ridge))
         beta = cov @ ((x * weights) @ y.T)
         return beta[k:], np.diag(cov)[k:], y - beta.T @ x
 
 
-def select(pilot: Pilot, z: Array, weights: Array, prior: EventPrior) -> Selection:
-    """Add events one at a time, the likeliest first.
+def lasting_changes(z: Array, cycle: int) -> Array:
+    """Tell at which rows the level of the next cycles is unlike that of those before.
+
+    Within a long season, other sudden changes belong to its shape or to one odd cycle.
+    """
+    if cycle < _LONG_SEASON or len(z) < _MIN_CYCLES * cycle:
+        return np.ones(len(z), dtype=bool)
+    means = np.convolve(z, np.full(cycle, 1 / cycle), "valid")
+    rows = np.arange(cycle, len(means))
+    near = rows + cycle * np.arange(-_NEAR, _NEAR)[:, None]
+    sides = means[near.clip(0, rows[-1])].reshape(2, _NEAR, -1)
+    before, after = np.median(sides, axis=1)
+    squares = (after - before - np.median(after - before)) ** 2
+    found = np.zeros(len(z), dtype=bool)
+    found[rows] = squares > _LASTING**2 * np.median(squares) / MEDIAN_SQUARE
+    return found
+
+
+def select(
+    pilot: Pilot, z: Array, weights: Array, prior: EventPrior, cycle: int = 1
+) -> Selection:
+    """Add events one at a time, the likeliest first; ``cycle`` is the shortest season.
 
     A run of pulses first looks like two steps, so pulses alone are tried as well.
     """
-    both = _Forward(pilot, z, weights, prior).run(steps=True)
+    both = _Forward(pilot, z, weights, prior).run(lasting_changes(z, cycle))
     if sum(event.step for event in both.chosen) < 2:
         return both
-    pulses = _Forward(pilot, z, weights, prior).run(steps=False)
+    pulses = _Forward(pilot, z, weights, prior).run(np.zeros(len(z), dtype=bool))
     return max(both, pulses, key=lambda found: found.log_odds)
 
 
@@ -112,7 +141,7 @@ class _Forward:
             self.take(column, ridge)
         # Events inflate the mean square, and so would hide one another.
         typical = np.median((self.q * self.errors**2)[self.q > 0])
-        self.typical = float(typical) / _MEDIAN_SQUARE
+        self.typical = float(typical) / MEDIAN_SQUARE
 
     def take(self, column: Array, ridge: float) -> None:
         errors = self.smoother.errors(column[None])[0]
@@ -141,8 +170,12 @@ class _Forward:
         bonus = falls * np.log(self.prior.partial)
         return np.log(odds) + bonus, bonus
 
-    def run(self, *, steps: bool) -> Selection:
-        """Go on while an event seems likely; keep the best part of that path."""
+    def run(self, steps: Array) -> Selection:
+        """Go on while an event seems likely; keep the best part of that path.
+
+        ``steps`` tells at which rows there may be one.
+        """
+        allowed = np.r_[np.ones(self.n, dtype=bool), steps]
         path: list[Event] = []
         rivals: list[Event] = []
         totals, counts = [0.0], np.zeros(2)
@@ -153,8 +186,8 @@ class _Forward:
                 (self.scores**2 > _MIN_SQUARE * noise * self.information)
                 & (self.information > 1e-9 * self.q.max())
                 & ~self.taken
+                & allowed
             )
-            places = places[places < self.n * (1 + steps)]
             if not len(places):
                 break
             times, (log_prior, bonus) = places % self.n, self.log_prior(places, counts)

@@ -150,7 +150,7 @@ class LocalTrends:
         """
         target, few = self.target, replace(self, points=self.points[::_THINNING])
         memory = prior.memory + prior.seasons * target.period
-        rates = 1 / (_MEMORIES * (memory + _ROWS_A_REGRESSOR * target.pilot.shape[1]))
+        rates = 1 / (_MEMORIES * (memory + _ROWS_A_REGRESSOR * len(target.regressors)))
         held = int(_HELD_OUT * target.dof)
         ages = np.arange(len(target.seen) - 1.0, -1, -1) - held
         scores = np.zeros(len(rates))

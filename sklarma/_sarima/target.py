@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 
 from sklarma._data.grid import Data
 from sklarma._forecast.boxcox import Scale
-from sklarma._numerics.gls import prewhitened_regression
 from sklarma._numerics.interpolation import interpolate_gaps
 from sklarma._numerics.scaling import Scaling
+from sklarma._statespace.drift import Drift
 from sklarma._statespace.events import event_columns
 from sklarma._statespace.seasons import Seasons
 from sklarma._utils.checks import warn
 from sklarma._utils.types import Array
 
+from .dates import Holidays
 from .events import Candidates, Settled
 from .prior import Prior, constant_levels, order_weights, pacf_tables
+from .shrinkage import FEW
 from .vector import block_offsets
 
 Pairs = list[tuple[int, int]]
@@ -31,6 +34,9 @@ _RESOLUTION = 3e-4
 _ROUNDING = 1e-22
 # A row without any weight would leave its dummy, or the mean of the head, undefined.
 _MIN_DISCOUNT = 1e-12
+# From this many rows on, gaps may be filled with a pilot's estimates. Up to this many
+# for each root of the rows move a coefficient by about half its standard error at most.
+_IMPUTED_ROWS, _IMPUTED_GAPS = 200, 1.5
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,9 @@ class Space:
     ``ends`` the origin and the ceiling of the other scales. ``warn_short`` asks for a
     warning if the data are too few for these orders. ``events`` allows pulses and
     steps. ``forgetting`` is the discount of each row, or None to learn that of the
-    ``local`` trend models. ``moving`` lets the noise level move.
+    ``local`` trend models. ``moving`` lets the noise level move. ``periods`` get
+    Fourier terms, whose shapes drift unless ``forgetting`` is 1. Effects of the date
+    are sought unless ``holidays`` is None.
     """
 
     limits: tuple[int, int, int, int]
@@ -57,6 +65,8 @@ class Space:
     forgetting: float | None = 1.0
     moving: bool = False
     local: bool = False
+    periods: tuple[float, ...] = ()
+    holidays: Holidays | None = None
 
 
 @dataclass(frozen=True)
@@ -70,9 +80,12 @@ class Target:
     is differenced. The ``settled`` events are already taken off. ``weights[scale]``
     multiply the squared errors, and ``discounts`` are the part of them that forgets.
     All models are scored after the first ``head`` times, with ``dof`` degrees of
-    freedom. ``pilot[scale]`` are coefficients already taken off the series. If the
-    regressors are not in ``series``, ``pilot_factor`` is a root of their covariance.
-    No sum of squares counts as less than ``least_squares``.
+    freedom. No sum of squares counts as less than ``least_squares``.
+
+    ``pilot[scale]`` are coefficients already taken off the series. The last of them may
+    have no row in ``columns``: normal numbers times ``pilot_factor`` are then their
+    errors, and what those do to the others, for unit noise. ``penalties[scale]`` is the
+    prior of the others. ``series`` is without the ``drift``.
     """
 
     columns: Array
@@ -101,6 +114,8 @@ class Target:
     settled: Settled = field(default_factory=Settled)
     weights: Array | None = None
     discounts: Array | None = None
+    penalties: Array | None = None
+    drift: Drift | None = None
 
     @property
     def period(self) -> int:
@@ -118,18 +133,39 @@ class Target:
         return self.offsets[4] + len(self.events)
 
     @property
+    def z(self) -> Array:
+        """The series on each scale, with straight lines across any gaps."""
+        filled = interpolate_gaps(self.columns[: len(self.scales)].T).T
+        return np.ascontiguousarray(filled)
+
+    @property
     def regressors(self) -> Array:
         """The rows of ``columns`` that are regressors."""
         stop = len(self.columns) - len(self.filled) - len(self.events)
         return self.columns[len(self.scales) : stop]
+
+    @property
+    def imputed(self) -> bool:
+        """Whether missing values are replaced by estimates, and count as observed."""
+        return not (self.gaps or self.filled or self.seen.all())
+
+    def with_columns(self, columns: Array, **changes: Any) -> Target:
+        """Return the target with other ``columns``, and the ``series`` for them."""
+        drift = changes.get("drift", self.drift)
+        steady = rounded(drift.removed(columns)) if drift else columns
+        series = _difference(steady, self.pairs, self.period, self.gaps)
+        return replace(self, columns=columns, series=series, **changes)
 
     def workers(self, n_jobs: int | None) -> int:
         """Return the threads for single passes: short ones are quicker in place."""
         return effective_n_jobs(n_jobs) if n_jobs and self.dof > 1000 else 1
 
 
-def make_target(data: Data, space: Space, prior: Prior) -> Target:
-    """Standardise the data, and shrink the space to what they support."""
+def make_target(data: Data, space: Space, prior: Prior, bare: bool = False) -> Target:
+    """Standardise the data, and shrink the space to what they support.
+
+    A ``bare`` target leaves room for the regressors, but does not have them yet.
+    """
     times = np.flatnonzero(~np.isnan(data.y))
     span = slice(times[0], times[-1] + 1)
     y, seasons = data.y[span], space.seasons
@@ -143,27 +179,21 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
     z = np.array([scale.forward(y) for scale in scales])
     log_slopes = np.log([scale.slope(y) for scale in scales])
     slopes = log_slopes[:, scored].mean(axis=1)
-    dof = max(len(scored) - X.shape[1], 1)
+    dof = max(len(scored) - _spent(X, len(times)), 1)
 
-    pilot, factor = np.zeros((len(scales), X.shape[1])), None
-    missing = np.flatnonzero(np.isnan(y))
-    # A dummy for each gap costs less than the full Kalman filter, up to about here.
-    gaps = len(missing) > seasons.period + 3
-    if _fitted_beforehand(X.shape[1], dof, gaps):
-        fits = [prewhitened_regression(values, X, seasons.period) for values in z]
-        k = int(np.argmax(slopes - 0.5 * np.log([fit.sigma2 for fit in fits])))
-        scales, slopes, pilot = [scales[k]], slopes[k : k + 1], fits[k].beta[None]
-        log_slopes = log_slopes[k : k + 1]
-        values, vectors = np.linalg.eigh(fits[k].cov)
-        factor = vectors * np.sqrt(np.maximum(values, 0))
-        z, X = z[k : k + 1] - pilot @ X.T, X[:, :0]
-    elif X.shape[1]:
+    X, missing = X[:, : 0 if bare else None], np.flatnonzero(np.isnan(y))
+    pilot = np.zeros((len(scales), 0))
+    if X.shape[1]:
         # Keeps the digits of the noise when the regressors explain nearly all.
         pilot = np.linalg.lstsq(X[times], z[:, times].T)[0].T
         z = z - pilot @ X.T
 
-    filled = missing[: 0 if gaps else None]
-    if len(filled):
+    few = len(y) >= _IMPUTED_ROWS and len(missing) <= _IMPUTED_GAPS * np.sqrt(len(y))
+    imputed = few and (space.events or space.moving)
+    # A dummy for each gap costs less than the full Kalman filter, up to about here.
+    gaps = len(missing) > seasons.period + 3 and not imputed
+    filled = missing[: 0 if gaps or imputed else None]
+    if len(missing) and not gaps:
         z = interpolate_gaps(z.T).T
     columns = np.vstack([z, X.T, filled[:, None] == np.arange(len(y))])
     columns = rounded(columns)
@@ -187,7 +217,6 @@ def make_target(data: Data, space: Space, prior: Prior) -> Target:
         levels=constant_levels(prior, space.trend),
         x_scaling=x_scaling,
         pilot=pilot,
-        pilot_factor=factor,
         filled=tuple(filled.tolist()),
         least_squares=_RESOLUTION**2 * _least_variation(z[:, times]),
     )
@@ -208,10 +237,8 @@ def with_events(plain: Target, events: Candidates, settled: Settled) -> Target:
     least = _RESOLUTION**2 * _least_variation(columns[:n_scales, plain.seen])
     # Events that explain everything leave no noise to measure the resolution by.
     least = least if least > _ROUNDING * plain.least_squares else np.inf
-    return replace(
-        plain,
-        columns=columns,
-        series=_difference(columns, plain.pairs, plain.period, plain.gaps),
+    return plain.with_columns(
+        columns,
         least_squares=min(plain.least_squares, least),
         events=events,
         settled=settled,
@@ -267,13 +294,9 @@ def _least_variation(z: Array) -> float:
     return min(float((np.diff(z, d) ** 2).sum(axis=1).min()) for d in orders)
 
 
-def _fitted_beforehand(columns: int, dof: int, gaps: bool) -> bool:
-    """Tell if regressors would slow every step, and are known well enough without."""
-    rows_each = dof / max(columns, 1)
-    costly = (columns > 12 and rows_each > 10) or (
-        gaps and columns > 4 and rows_each > 100
-    )
-    return costly or columns > 40
+def _spent(X: Array, rows: int) -> int:
+    """Count the rows that regressors use up; shrinkage bounds it if they are many."""
+    return min(X.shape[1], max(FEW, rows // 2))
 
 
 def _differences(space: Space, X: Array, times: Array) -> tuple[Pairs, int]:
@@ -283,7 +306,8 @@ def _differences(space: Space, X: Array, times: Array) -> tuple[Pairs, int]:
     asked = sorted(set(asked), key=sum)
     most = max(sum(asked[0]), 1 if space.trend == "c" else 2)
     heads = {pair: _head(pair, space, times) for pair in asked if sum(pair) <= most}
-    left = {k: np.count_nonzero(times >= h) - X.shape[1] for k, h in heads.items()}
+    spent = _spent(X, len(times))
+    left = {k: np.count_nonzero(times >= h) - spent for k, h in heads.items()}
     pairs = [
         pair
         for pair in heads

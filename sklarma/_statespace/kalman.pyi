@@ -1,6 +1,7 @@
 from sklarma._utils.types import Array
 
 from .adaptive import Adapter
+from .slots import Slots
 
 class Kalman:
     def __init__(self, capacity: int) -> None: ...
@@ -16,4 +17,5 @@ def run(
     values: Array,
     simulate: bool = ...,
     adapter: Adapter | None = ...,
+    slots: Slots | None = ...,
 ) -> tuple[Array, Array, Array, bool]: ...

@@ -23,6 +23,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from .adaptive cimport Adapter
+from .slots cimport Slots
 
 # An excess of a smaller trace is lost in the rounding of F, and counts as zero.
 cdef double SETTLED = 1e-13
@@ -195,6 +196,7 @@ def run(
     const double[:, ::1] values,
     bint simulate=False,
     Adapter adapter=None,
+    Slots slots=None,
 ):
     """Filter one series for each of several models.
 
@@ -203,7 +205,8 @@ def run(
     holds the lower triangles of the excess covariances, one after another, with
     `sizes` rows each; None starts from the stationary distribution. With `simulate`,
     `values` are standard normal numbers, from which the series is drawn. An `adapter`,
-    made for these models and rows, takes wild values out before they are filtered.
+    made for these models and rows, takes wild values out before they are filtered,
+    and `slots` the drift of seasons.
 
     Returns the one-step means (the series drawn, with `simulate`), their variances,
     the new `packed`, and whether any model still has a diffuse direction.
@@ -212,10 +215,12 @@ def run(
     cdef Py_ssize_t count = values.shape[0], n = values.shape[1]
     cdef int r = state.shape[1] - 1, d, seasonal_d
     cdef bint fresh = packed is None, unresolved = False
-    cdef double y, variance
+    cdef double y, variance, drift = 0
     _check(ar, ma, differences, period, state, packed, sizes, count)
     if adapter is not None and adapter.noise.shape != (count, n):
         raise ValueError("The adapter was made for other models or rows.")
+    if slots is not None:
+        slots.check(values)
     cdef Kalman kalman = Kalman(r)
     cdef double[:, ::1] means = np.empty((count, n)), variances = np.empty((count, n))
     cdef double[::1] out = np.empty(count * r * (r + 1) // 2)
@@ -231,7 +236,9 @@ def run(
                 read += sizes[k] * (sizes[k] + 1) // 2
             kalman.integrate(d, seasonal_d, period)
             for t in range(n):
-                y = values[k, t]
+                if slots is not None:
+                    drift = slots.effect(k, t)
+                y = values[k, t] if simulate else values[k, t] - drift
                 means[k, t] = a[0]
                 if adapter is not None:
                     y = adapter.clean(k, t, y, &means[k, t], 1 + kalman.excess[0])
@@ -239,6 +246,9 @@ def run(
                 if simulate:
                     means[k, t] = y = a[0] + sqrt(variance) * y
                 y = y if y == y else a[0]
+                if slots is not None:
+                    means[k, t] += drift
+                    slots.learn(k, t, y)
                 move(a, kalman.phi, kalman.gain, kalman.r, y, y - a[0])
             sizes[k] = kalman.size
             for i in range(kalman.size):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from operator import methodcaller
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from sklarma._utils.records import stored_as
 from sklarma._utils.threads import Mapper
 from sklarma._utils.types import Array
 
-from .bank import Bank
+from .bank import Bank, Design
 from .seasons import Seasons
 
 # Rows filtered at once, which bounds memory and lets Ctrl-C through.
@@ -44,11 +45,13 @@ class LinearPredictor:
     support: Support = field(default_factory=Support)
     intermittent: Intermittent | None = None
 
-    def design(self, X: Array, start: int) -> Array:
-        """Return the constant, the time, the regressors and the Fourier terms."""
-        times = np.arange(start, start + len(X), dtype=float)
-        fourier = self.seasons.terms(start, len(X))
-        return np.column_stack([np.ones(len(X)), times, X - self.x_center, fourier])
+    def design(self, X: Array, start: int) -> Design:
+        """Describe the rows from position ``start`` that have the regressors ``X``."""
+        count = len(X)
+        line = np.ones(count), np.arange(start, start + count, dtype=float)
+        terms = self.seasons.terms(start, count)
+        columns = np.column_stack([*line, X - self.x_center, terms])
+        return Design(columns, self.seasons.drift_along(start, count))
 
     def _latent(self, scale: Scale, moments: Moments) -> tuple[Array, Array]:
         """Return the means and deviations of the latent values, on ``scale``."""
@@ -81,14 +84,14 @@ class LinearPredictor:
         return ScaleMixture(tuple(parts), self.support)
 
     def blocks(
-        self, y: Array, X: Array
+        self, y: Array, X: Array, mapper: Mapper = map
     ) -> Iterator[tuple[slice, list[Moments], tuple[Bank, ...]]]:
         """Yield each block of rows, its one-step moments, and the banks after it."""
         banks, done, size = self.banks, 0, _BLOCK
         while done < len(y):
             rows = slice(done, done + size)
             design = self.design(X[rows], self.t + done)
-            runs = [bank.run(y[rows], design) for bank in banks]
+            runs = list(mapper(methodcaller("run", y[rows], design), banks))
             if done + size < len(y) and any(run[4] for run in runs):
                 size *= 2  # a bank cannot hold diffuse directions between blocks
                 continue
@@ -97,13 +100,9 @@ class LinearPredictor:
 
     def after(self, y: Array, X: Array, mapper: Mapper = map) -> LinearPredictor:
         """Take in rows without predicting them; ``mapper`` maps over the banks."""
-
-        def move(bank: Bank) -> Bank:
-            for block in replace(self, banks=(bank,)).blocks(y, X):
-                (bank,) = block[2]
-            return bank
-
-        banks = tuple(mapper(move, self.banks))
+        banks = self.banks
+        for block in self.blocks(y, X, mapper):
+            banks = block[2]
         return replace(self, banks=banks, t=self.t + len(y))
 
     def filter(self, y: Array, X: Array) -> Filtered:

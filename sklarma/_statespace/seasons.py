@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from sklarma._data.clock import local_steps
 from sklarma._data.grid import Data
+from sklarma._data.time_index import TimeIndex
 from sklarma._numerics.gls import prewhitened_regression
 from sklarma._numerics.scaling import Scaling
 from sklarma._utils.checks import is_real, warn
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
+
+from .calendar import Calendar
+from .drift import Drift, Parts
 
 # The filter's cost grows with the longest lag, and soon with its square.
 MAX_LAG_PERIOD = 24
@@ -25,25 +32,32 @@ _PILOT_WORK, _ROWS_PER_HARMONIC = 5e8, 6
 _MAX_LOSS = 3.0
 # So many observations show the first harmonics of any season, however many are missing.
 _ENOUGH_ROWS = 50
-# Lags up to this period are cheap even with gaps.
-_WEEK = 7
 
 
 @stored_as("sarima.Seasons")
 @dataclass(frozen=True)
 class Seasons:
-    """The period of the seasonal lags (1 for none), and ``(period, j)`` harmonics."""
+    """The period of the seasonal lags (1 for none), and ``(period, j)`` harmonics.
+
+    The harmonics, and the ``drift`` of their shapes, keep time by the wall ``clock`` of
+    those dates, or else by the rows.
+    """
 
     period: int = 1
     harmonics: tuple[tuple[float, int], ...] = ()
+    drift: Parts = ()
+    clock: TimeIndex | None = None
+    calendar: Calendar | None = None
 
     @property
     def names(self) -> list[str]:
         """The label of each column of `terms`, as in statsmodels' ``Fourier``."""
-        return [f"{name}({j},{period:g})" for name, period, j in self._columns]
+        dates = [e.name for e in self.calendar.effects] if self.calendar else []
+        return [f"{name}({j},{period:g})" for name, period, j in self.columns] + dates
 
     @property
-    def _columns(self) -> list[tuple[str, float, int]]:
+    def columns(self) -> list[tuple[str, float, int]]:
+        """The function, the period and the harmonic of each Fourier term."""
         # At half the period, the sine is zero at every step.
         return [
             (name, period, j)
@@ -51,14 +65,32 @@ class Seasons:
             for name in ("sin", "cos")[2 * j == period :]
         ]
 
+    def readings(self, start: int, count: int) -> Array:
+        """Return the time of ``count`` rows from position ``start``, in steps."""
+        if self.clock is None:
+            return np.arange(start, start + count, dtype=float)
+        return local_steps(self.clock, start, count)
+
     def terms(self, start: int, count: int) -> Array:
-        """Return the Fourier terms of ``count`` rows from position ``start``."""
-        if not self.harmonics:
-            return np.empty((count, 0))
-        columns = self._columns
-        frequencies = np.array([2 * np.pi * j / period for _, period, j in columns])
-        phases = np.array([np.pi / 2 * (name == "cos") for name, _, _ in columns])
-        return np.sin(np.arange(start, start + count)[:, None] * frequencies + phases)
+        """Return the Fourier terms and the effects of the date, for those rows."""
+        blocks = [np.empty((count, 0))]
+        readings = self.readings(start, count) if self.harmonics else None
+        for period, own in groupby(self.columns, key=itemgetter(1)):
+            # A season seldom has as many phases as the series has rows.
+            phases, rows = np.unique(readings % period, return_inverse=True)  # type: ignore[operator]
+            cosine, j = np.array([(name == "cos", j) for name, _, j in own]).T
+            angles = np.outer(phases, 2 * np.pi * j / period) + np.pi / 2 * cosine
+            blocks.append(np.sin(angles)[rows])
+        if self.calendar:
+            blocks.append(self.calendar.terms(start, count))
+        return np.hstack(blocks)
+
+    def drift_along(self, start: int, count: int) -> Drift | None:
+        """Return the drift on those rows, if there is one."""
+        if not self.drift:
+            return None
+        past = min(start, int(self.drift[0][0]))
+        return Drift.of(self.drift, self.readings(start - past, count + past), past)
 
 
 def check_period(period: Any) -> tuple[float, ...] | None:
@@ -76,12 +108,8 @@ def check_period(period: Any) -> tuple[float, ...] | None:
     return tuple(sorted({float(p) for p in periods if p > 1}))
 
 
-def find_seasons(period: Any, data: Data, gap_budget: float = np.inf) -> Seasons:
-    """Keep the seasons seen twice: lags for a short one, Fourier terms for others.
-
-    Gaps make lags slow. Where rows times period times gaps, counted up to a period,
-    exceed ``gap_budget``, a period above 7 gets Fourier terms as well.
-    """
+def usable_periods(period: Any, data: Data) -> list[float]:
+    """Return the periods that are seen twice, shortest first."""
     asked = check_period(period)
     periods = data.periods if asked is None else asked
     seen = np.flatnonzero(~np.isnan(data.y))
@@ -97,11 +125,18 @@ def find_seasons(period: Any, data: Data, gap_budget: float = np.inf) -> Seasons
             f"period={lost} is left out: {len(seen)} observations are fewer than two "
             "seasons."
         )
-    lag = 1
-    if usable and usable[0] <= MAX_LAG_PERIOD and usable[0] == int(usable[0]):
-        work = span * usable[0] * min(span - len(seen), usable[0])
-        if work <= gap_budget or usable[0] <= _WEEK:
-            lag = int(usable.pop(0))
+    return usable
+
+
+def has_lags(period: float) -> bool:
+    """Tell whether seasonal lags can model a season."""
+    return period <= MAX_LAG_PERIOD and period == int(period)
+
+
+def find_seasons(period: Any, data: Data) -> Seasons:
+    """Keep the seasons seen twice: lags for a short one, Fourier terms for others."""
+    usable = usable_periods(period, data)
+    lag = int(usable.pop(0)) if usable and has_lags(usable[0]) else 1
     return Seasons(lag, _choose_harmonics(usable, lag, data) if usable else ())
 
 
@@ -127,7 +162,7 @@ def _choose_harmonics(
     design = np.hstack([full.terms(start, len(y)), Scaling.of(X).apply(X)])
     beta, cov, _ = prewhitened_regression(Scaling.of(y).apply(y), design, lag)
     gain: dict[tuple[float, int], float] = dict.fromkeys(full.harmonics, -np.log(n))
-    for i, (_, period, j) in enumerate(full._columns):
+    for i, (_, period, j) in enumerate(full.columns):
         gain[period, j] += beta[i] ** 2 / cov[i, i]
     kept: list[tuple[float, int]] = []
     for period in periods:

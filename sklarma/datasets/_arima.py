@@ -6,7 +6,7 @@ import numpy as np
 
 from sklarma._forecast.boxcox import Scale
 from sklarma._numerics.polynomials import ar_to_pacf
-from sklarma._statespace.bank import Bank
+from sklarma._statespace.bank import Bank, Design
 from sklarma._utils.checks import check_int, check_numbers, check_real, make_rng
 from sklarma._utils.types import Array
 
@@ -68,7 +68,7 @@ def make_arima(
     mean = np.array([[check_real("const", const, -np.inf, np.inf)]])
     as_given = Scale(1.0, 1.0, 0.0, 1.0, 0.0)
     bank = Bank.of(as_given, blocks, np.zeros((1, 2)), period, mean, sigma)
-    y = bank.simulate(np.ones((n, 1)), make_rng(random_state))[0]
+    y = bank.simulate(Design(np.ones((n, 1))), make_rng(random_state))[0]
     for lag in lags:
         for phase in range(lag):
             y[phase::lag] = y[phase::lag].cumsum()

@@ -16,9 +16,10 @@ from sklarma._sarima.forecaster import LinearForecaster
 from sklarma._sarima.prior import Prior
 from sklarma._sarima.target import Space
 from sklarma._statespace.predictor import LinearPredictor
-from sklarma._statespace.seasons import check_period, find_seasons
+from sklarma._statespace.seasons import Seasons, check_period
 from sklarma._utils.checks import check_choice, check_int, is_real, make_rng, warn
 
+from .dates import check_calendar, find_holidays, split_seasons
 from .description import describe
 from .domain import (
     check_bounds,
@@ -33,8 +34,6 @@ MAX_ORDER = 50
 MAX_SEASONAL_ORDER = 4
 # A shorter memory than ten rows cannot tell one order from another.
 MIN_FORGETTING = 0.9
-# About five seconds of seasonal lags across gaps; see `find_seasons`.
-_GAP_BUDGET = 5e5
 _SHOWN_EVENTS = 10
 
 
@@ -170,6 +169,7 @@ class BayesianARIMA(LinearForecaster):
         local_trend: bool | str = "auto",
         bounds: Any = "auto",
         counts: bool | str = "auto",
+        calendar: Any = "auto",
         point: str = "mean",
         n_chains: int = 8,
         max_iter: int = 20_000,
@@ -193,6 +193,7 @@ class BayesianARIMA(LinearForecaster):
         self.local_trend = local_trend
         self.bounds = bounds
         self.counts = counts
+        self.calendar = calendar
         self.point = point
         self.n_chains = n_chains
         self.max_iter = max_iter
@@ -228,6 +229,7 @@ class BayesianARIMA(LinearForecaster):
                 f"got {rate!r}."
             )
         check_bounds(self.bounds)
+        check_calendar(self.calendar)
         fixed = sum(int(k) for k in (self.d, self.D) if k != "auto")
         if self.trend == "c" and fixed > 1:
             raise ValueError(
@@ -266,18 +268,19 @@ class BayesianARIMA(LinearForecaster):
 
     def _space(self, data: Data, support: Support) -> Space:
         powers, ends = find_scales(data.y, support, self.box_cox, self.trend)
-        budget = np.inf if self.D == 1 else _GAP_BUDGET
-        seasons, limits = find_seasons(self.period, data, budget), self._limits()
-        if self.D == 1 and seasons.period == 1:
+        changes, limits = self.forgetting != 1, self._limits()
+        lag, periods = split_seasons(
+            self.period, data, drifting=changes, differenced=self.D == 1
+        )
+        if self.D == 1 and lag == 1:
             warn("D=1 is left out, since no season is modelled by seasonal lags.")
-        changes = self.forgetting != 1
         # A damped trend is ARIMA(1, 1, 2), which lower limits rule out.
         local = changes and min(limits[:2]) >= 2
         return Space(
             limits,
             d=(0, 1, 2) if self.d == "auto" else (int(self.d),),
             seasonal_d=(0, 1) if self.D == "auto" else (int(self.D),),
-            seasons=seasons,
+            seasons=Seasons(lag),
             trend=self.trend,
             powers=powers,
             warn_short=any(limit > 5 for limit in limits),
@@ -286,6 +289,8 @@ class BayesianARIMA(LinearForecaster):
             forgetting=None if _is_auto(self.forgetting) else float(self.forgetting),
             moving=changes if _is_auto(self.volatility) else bool(self.volatility),
             local=local if _is_auto(self.local_trend) else bool(self.local_trend),
+            periods=periods,
+            holidays=find_holidays(self.calendar, data),
         )
 
     def _amend_exact(self, fit: Fit, data: Data) -> Fit:
