@@ -34,6 +34,12 @@ _MAX_SLICE_GROWTH = 32
 # and an early effective sample size is rough.
 _OVERSHOOT, _MIN_GROWTH, _MAX_GROWTH = 1.15, 1.3, 2.5
 
+# Nearer the target than this, more steps cost less than better proposals.
+_WORTH_ADAPTING = 0.6
+# A probability must be as precise as `target_ess` draws make one with this variance.
+_SHARE_VARIANCE = 0.1
+_MAX_ORDER = 256.0
+
 #: Returns named quantities, each ``(chains, draws)`` and without the warm-up.
 Monitor = Callable[[], Mapping[str, Array]]
 
@@ -148,7 +154,7 @@ def run_chains(
                 result = assess(monitor(), taken + done, run.target_ess)
                 if not result.problem or done == limit:
                     return result
-                if adapt:
+                if adapt and result.ess < _WORTH_ADAPTING * run.target_ess:
                     adapt()
                 growth = _OVERSHOOT * run.target_ess / max(result.ess, 1)
                 growth = min(max(growth, _MIN_GROWTH), _MAX_GROWTH)
@@ -157,9 +163,29 @@ def run_chains(
             stop.set()
 
 
+def leading_orders(orders: Array) -> dict[str, Array]:
+    """Return, for a `Monitor`, where ``(chains, draws, parts)`` has the top orders."""
+    codes = orders @ _MAX_ORDER ** np.arange(orders.shape[-1])
+    seen, counts = np.unique(codes, return_counts=True)
+    ranks = np.argsort(-counts, kind="stable")
+    return {
+        f"the probability of the {name} order": codes == seen[k]
+        for name, k in zip(("leading", "second"), ranks, strict=False)
+    }
+
+
+def _mixing(draws: Array) -> tuple[float, float]:
+    """Return R-hat and the effective size; a boolean's by its mean's error."""
+    rhat, ess = mixing(np.asarray(draws, dtype=float))
+    if draws.dtype != bool:
+        return rhat, ess
+    share = draws.mean()
+    return 1.0, ess * _SHARE_VARIANCE / max(share * (1 - share), 1e-9)
+
+
 def assess(draws: Mapping[str, Array], n_iter: int, target_ess: float) -> Convergence:
     """Judge named ``(chains, draws)`` by split R-hat and effective sample size."""
-    found = {name: mixing(np.asarray(v, dtype=float)) for name, v in draws.items()}
+    found = {name: _mixing(values) for name, values in draws.items()}
     rhat, disputed = max((value[0], name) for name, value in found.items())
     ess, slowest = min((value[1], name) for name, value in found.items())
     causes = []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +97,7 @@ def _moving_dates() -> Iterator[Effect]:
     """Yield such days as the first Monday of May."""
     firsts = [
         first
-        for start, stop in zip(MONTH_STARTS, MONTH_STARTS[1:], strict=False)
+        for start, stop in pairwise(MONTH_STARTS)
         for first in (start, start + 7, start + 14, start + 21, stop - 7)
     ]
     for first, day in [(f, d) for f in firsts for d in range(7)] + [(_BLACK_FRIDAY, 4)]:

@@ -17,6 +17,8 @@ from .vector import SCALE, SCORE
 
 # Rows times models filtered at once, so that Ctrl-C is seen.
 _SLICE = 2_000_000
+# The entries that say which model a point is, as the digits of one number.
+_DIGITS = 64.0 ** np.arange(SCORE)
 
 
 class Draws(NamedTuple):
@@ -39,7 +41,7 @@ class Draws(NamedTuple):
 
 def evenly(points: Array, count: int) -> Array:
     """Pick points evenly from those sorted by model, which keeps each model's share."""
-    order = np.lexsort(points[:, :SCORE].T)
+    order = np.argsort(points[:, :SCORE] @ _DIGITS, kind="stable")
     return points[order[(2 * np.arange(count) + 1) * len(points) // (2 * count)]]
 
 

@@ -14,7 +14,7 @@ from scipy import linalg, optimize, special
 from sklarma._statespace.drift import Parts
 from sklarma._utils.types import Array
 
-# A drift shows from this many cycles on. They are scored in blocks of at most this many.
+# A drift shows from this many cycles on. They are scored in blocks of up to so many.
 _MIN_CYCLES, _BLOCK = 3, 84
 # The largest lasting gain, passing gain and fade, then lasting gain of a longer season;
 # the logits of their shares of that have a normal prior.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from sklarma._mcmc.chains import Convergence, RunLength, run_chains
+from sklarma._mcmc.chains import Convergence, RunLength, leading_orders, run_chains
 from sklarma._utils.threads import threads
 from sklarma._utils.types import Array
 
@@ -18,7 +18,7 @@ from .proposals import from_draws, from_modes
 from .sampler import Chains
 from .search import Mode, find_modes, scale_evidence
 from .target import POWERS, Target
-from .vector import SCALE, SCORE
+from .vector import DIFF, SCALE, SCORE
 
 HEADER_NAMES = ("p", "q", "P", "Q", "d", "D", "scale")
 
@@ -67,7 +67,7 @@ def sample_posterior(
     workers = target.workers(run.n_jobs)
     with threads(workers, workers) as mapper:
         modes = find_modes(target, mapper, workers)
-    evidence = scale_evidence(target, modes)
+    evidence = scale_evidence(target, modes, Density(target))
     by_scale = np.logaddexp.reduce(evidence, axis=0)
     lift = np.minimum((1 - prior.tempering) * (by_scale.max() - by_scale), _MAX_LIFT)
     lift += [
@@ -110,9 +110,9 @@ def sample_posterior(
         ):
             if (counts := included[..., own].sum(axis=-1)).var() > _MIN_EVENT_VARIANCE:
                 watched[f"the number of {name}"] = counts
-        return watched
+        return watched | leading_orders(points[..., [0, DIFF, 1]])
 
-    first_round = int(min(16 * run.target_ess, 1e9) / run.n_chains) + 50
+    first_round = int(min(9 * run.target_ess, 1e9) / run.n_chains) + 50
     convergence = run_chains(groups, monitor, run, first_round, adapt)
     normalised = by_scale + lift - np.logaddexp.reduce(target.model_prior, axis=None)
     return Posterior(draws(), target, convergence, by_scale, normalised)

@@ -38,7 +38,7 @@ class SmoothingPrior:
     memory_trust : the power to which the evidence for a discount is raised.
     line_odds : the log odds of a straight line in a rising series, before ``trust``
         times the log likelihood ratio against it is taken off.
-    line_doubt : the squared t statistic of the rise at which the line's share is halved.
+    line_doubt : the squared t statistic of the rise that halves the line's share.
     """
 
     max_alpha: float = 1.1

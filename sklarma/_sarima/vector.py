@@ -1,5 +1,7 @@
 """Models as points of the parameter space (see ``vector.pxd``)."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from sklarma._numerics.polynomials import pacf_to_ar
@@ -20,7 +22,7 @@ def from_pacf(pacf: Array) -> Array:
 
 def block_offsets(limits: tuple[int, ...]) -> list[int]:
     """Return where each block starts in a point, and last where the events do."""
-    return [HEADER + sum(limits[:block]) for block in range(5)]
+    return list(accumulate(limits, initial=HEADER))
 
 
 def coefficients(points: Array, limits: tuple[int, ...]) -> list[Array]:

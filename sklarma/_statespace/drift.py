@@ -98,7 +98,7 @@ class DriftSmoother:
         return np.array([pulses, pulses[::-1].cumsum()[::-1]])
 
     def information(self, q: Array) -> Array:
-        """As in `Smoother`, but as if each event left the errors that an early one does.
+        """As in `Smoother`, but as if each event left the errors of an early one.
 
         Gaps break that rule, so it is never less than without the drift.
         """

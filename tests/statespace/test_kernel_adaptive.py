@@ -11,7 +11,7 @@ from statsmodels.tsa.arima_process import arma2ma
 from sklarma._forecast.boxcox import Scale
 from sklarma._statespace import kalman
 from sklarma._statespace.adaptive import Adapter, first_state, noise_path, resume
-from sklarma._statespace.bank import Bank
+from sklarma._statespace.bank import Bank, Design
 from sklarma._statespace.events import FutureEvents
 from sklarma.datasets import make_arima
 
@@ -105,7 +105,7 @@ def test_adapter_equals_its_plain_twin(patience, moving):
 
 
 def design(start, n):
-    return np.c_[np.ones(n), np.arange(start, start + n)]
+    return Design(np.c_[np.ones(n), np.arange(start, start + n)])
 
 
 def bank_after(d, size):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sklarma._mcmc.chains import Convergence, RunLength, run_chains
+from sklarma._mcmc.chains import Convergence, RunLength, leading_orders, run_chains
 from sklarma._numerics.polynomials import lag_names
 from sklarma._utils.types import Array
 
@@ -104,9 +104,10 @@ def sample(
             **{name: draws.points[..., j] for j, name in enumerate(names)},
             "p": draws.orders[..., 0],
             "q": draws.orders[..., 1],
-            "the indicator": draws.gated,
+            "the indicator": draws.gated.astype(float),
             "indicator_rate": draws.rate,
             "sigma2": np.log(draws.sigma2),
+            **leading_orders(draws.orders),
         }
 
     convergence = run_chains(chains, monitor, run, _FIRST_ROUND)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklarma._mcmc.adaptation import run_with_warm_up
-from sklarma._mcmc.chains import Convergence, RunLength
+from sklarma._mcmc.chains import Convergence, RunLength, leading_orders
 from sklarma._utils.types import Array
 
 from .laplace import ModelFit
@@ -109,6 +109,7 @@ def sample(
             "q": q,
             "sigma2": np.log(draws.sigma2),
             "const": draws.packed[draws.offset],
+            **leading_orders(draws.model[..., None]),
         }
 
     def restart() -> None:

@@ -55,9 +55,9 @@ def test_exponential_chain_returns_the_prior(constant):
 
 
 def test_normal_chains_return_the_prior(monkeypatch):
-    make_target = fitting.make_target
+    fit_terms = fitting.fit_terms
     monkeypatch.setattr(
-        fitting, "make_target", lambda *a: replace(make_target(*a), prior_only=True)
+        fitting, "fit_terms", lambda *a: replace(fit_terms(*a), prior_only=True)
     )
     monkeypatch.setattr(report, "_N_KEPT_DRAWS", 10**6)
     y = make_ma(12, ma=[0.5], random_state=0)
