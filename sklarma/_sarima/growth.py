@@ -20,6 +20,8 @@ from .target import Target
 from .vector import SCALE
 
 _MIN_SEASONS = 4
+# The share of the seasons that shows whether the rise goes on.
+_LATEST = 0.34
 
 
 class Line(NamedTuple):
@@ -60,10 +62,20 @@ def find_line(draws: Draws, prior: SmoothingPrior) -> Line:
     )
     lead = -len(changes) / 2 * np.diff(np.log(np.maximum(left, 1e-12 * squares)))[0]
     steady = total**2 / (total**2 + prior.line_doubt * squares)
-    share = steady * special.expit(prior.line_odds + prior.trust * min(lead, 0))
+    odds = prior.line_odds + prior.trust * min(lead, 0) + _still_rising(changes)
+    share = steady * special.expit(odds)
     rise = (levels[-1] - levels[0]) / len(changes) / period
     error = rise * np.sqrt(max(left.min(), 0)) / total
     return Line(float(share), float(rise), float(error), float(levels[-1]))
+
+
+def _still_rising(changes: Array) -> float:
+    """Return the log odds, if negative, that the latest changes have the usual mean.
+
+    The rival is a trend that has ended.
+    """
+    mean, latest = changes.mean(), changes[-int(len(changes) * _LATEST) :]
+    return min(mean * (latest - mean / 2).sum() / max(changes.var(), 1e-24), 0.0) / 2
 
 
 def _cleaned(draws: Draws, k: int) -> Array:
