@@ -1,7 +1,11 @@
 """The forecasters of the accuracy benchmark, each with its library's defaults."""
 
+import shutil
+import subprocess
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +19,8 @@ class Answer(NamedTuple):
     mean: np.ndarray
     quantiles: np.ndarray
     converged: bool = True
+    #: CPU seconds spent in another process.
+    elsewhere: float = 0.0
 
 
 def answer_of(model: Any, series: Series) -> Answer:
@@ -59,6 +65,52 @@ def _statsforecast(name: str, series: Series) -> Answer:
     return Answer(np.asarray(out["mean"]), np.array([out[key] for key in keys]))
 
 
+def _imapa(series: Series) -> Answer:
+    """Forecast intermittent demand; there are no intervals, and no other median."""
+    from statsforecast.models import IMAPA
+
+    mean = IMAPA().forecast(y=_filled(series.past), h=len(series.future))["mean"]
+    return Answer(mean, np.where(LEVELS[:, None] == 0.5, mean, np.nan))
+
+
+@cache
+def _r_process() -> subprocess.Popen[str]:
+    script, pipe = Path(__file__).with_name("auto_arima.R"), subprocess.PIPE
+    return subprocess.Popen(["Rscript", script], stdin=pipe, stdout=pipe, text=True)
+
+
+def _r_auto_arima(series: Series) -> Answer:
+    process, steps = _r_process(), len(series.future)
+    period = series.periods[0] if len(series.past) > 2 * series.periods[0] else 1
+    try:
+        print(period, steps, *_filled(series.past), file=process.stdin, flush=True)
+        seconds, *values = map(float, process.stdout.readline().split())
+    except BaseException:
+        process.kill()
+        _r_process.cache_clear()
+        raise
+    quantiles = np.reshape(values, (len(LEVELS), steps))
+    return Answer(quantiles[5], quantiles, elsewhere=seconds)
+
+
+@cache
+def _chronos_model() -> Any:
+    import torch
+    from chronos import Chronos2Pipeline
+
+    torch.set_num_threads(1)
+    return Chronos2Pipeline.from_pretrained("amazon/chronos-2", device_map="cpu")
+
+
+def _chronos(series: Series) -> Answer:
+    """Its point forecast is the median."""
+    quantiles, _ = _chronos_model().predict_quantiles(
+        [series.past], len(series.future), LEVELS.tolist()
+    )
+    found = quantiles[0][0].numpy().astype(float).T
+    return Answer(found[5], found)
+
+
 def _pmdarima(series: Series) -> Answer:
     import pmdarima
 
@@ -72,10 +124,26 @@ def _pmdarima(series: Series) -> Answer:
 
 METHODS: dict[str, Callable[[Series], Answer]] = {
     "BayesianARIMA": partial(_sklarma, "BayesianARIMA", random_state=0),
+    "SeasonalNaive": partial(_statsforecast, "SeasonalNaive"),
     "AutoETS": partial(_statsforecast, "AutoETS"),
     "AutoTheta": partial(_statsforecast, "AutoTheta"),
     "MSTL": partial(_statsforecast, "MSTL"),
     "AutoARIMA": partial(_statsforecast, "AutoARIMA"),
+    "AutoCES": partial(_statsforecast, "AutoCES"),
+    "IMAPA": _imapa,
+    "auto.arima": _r_auto_arima,
+    "Chronos-2": _chronos,
     "pmdarima": _pmdarima,
     "CriterionARIMA": partial(_sklarma, "CriterionARIMA"),
 }
+
+
+def is_installed(name: str) -> bool:
+    """Tell whether the packages of a method are there."""
+    if name == "auto.arima":
+        command = ["Rscript", "-e", "library(forecast)"]
+        found = shutil.which("Rscript") and subprocess.run(command, capture_output=True)
+        return bool(found and not found.returncode)
+    modules = {"Chronos-2": "chronos", "pmdarima": "pmdarima"}
+    ours = name in ("BayesianARIMA", "CriterionARIMA")
+    return ours or find_spec(modules.get(name, "statsforecast")) is not None

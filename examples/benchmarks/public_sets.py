@@ -103,5 +103,8 @@ def scores(series: Series, mean: np.ndarray, quantiles: np.ndarray) -> list[floa
         losses[1:-1].mean(),
         np.sqrt(np.nanmean((series.future - mean) ** 2) / np.nanmean(naive**2)),
         20 * (losses[0] + losses[-1]),
-        *(100 * np.mean((errors[k] >= 0) & (errors[-1 - k] <= 0)) for k in (1, 0)),
+        *(
+            100 * np.mean(np.heaviside(np.minimum(errors[k], -errors[-1 - k]), 1))
+            for k in (1, 0)
+        ),
     ]

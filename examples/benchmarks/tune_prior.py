@@ -22,7 +22,8 @@ from public_sets import SCORES, Series, from_folder, m3, scores, simulated
 from sklarma import BayesianARIMA
 from sklarma._models.arima.prior import DEFAULT
 
-LOG_WEIGHTS = "differences first further further_differenced mixed undo scales log_odds"
+LOG_WEIGHTS = "differences first further further_differenced mixed undo scales"
+LOG_WEIGHTS += " log_odds line_odds"
 SHARES = "tempering sloped passing min_phi max_beta max_gamma run"
 SWITCHES: dict[str, dict[str, Any]] = {
     "events": {"events": None},
