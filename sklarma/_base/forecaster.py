@@ -1,5 +1,6 @@
 """The protocol that every estimator follows."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -28,7 +29,7 @@ from .attributes import Fitted
 from .exact.composite import CompositePredictor, PatternMonitor, Patterns, find_patterns
 from .exact.fitting import exact_fit
 from .fit import Fit
-from .state import History, Span, State, updated
+from .state import History, Span, State, is_due, updated
 
 MAX_SIMULATED = 10**8
 
@@ -90,6 +91,9 @@ class Forecaster(RegressorMixin, Fitted):
         grid = first_grid(
             read_rows(X, y), self._name, multivariate=self._multivariate, whole=True
         )
+        return self._fit_grid(grid)
+
+    def _fit_grid(self, grid: Grid) -> Self:
         data = grid.data(self._multivariate)
         if self._online:
             return self._begin(grid, self._fit(data), None)
@@ -140,7 +144,8 @@ class Forecaster(RegressorMixin, Fitted):
         """Take in new observations without refitting.
 
         Forecasts then start after them. The cost does not depend on how much data
-        came before.
+        came before. Only if they break an exact pattern is the model fitted anew: at
+        once, and whenever the rows since then have doubled, up to 128.
 
         Parameters
         ----------
@@ -153,8 +158,27 @@ class Forecaster(RegressorMixin, Fitted):
         """
         state = self._state
         grid = state.next_grid(read_rows(X, y), self._name)
-        self._state_ = updated(state, grid, self._multivariate)
+        after = updated(state, grid, self._multivariate)
+        if not self._online and is_due(state, after):
+            after = self._refitted(after)
+        self._state_ = after
         return self
+
+    def _refitted(self, state: State) -> State:
+        """Fit all rows; but keep a pattern that has done better since its break."""
+        rows, late = state.history.whole, slice(state.broke, None)
+        grid = Grid(rows.y, rows.X, state.times, state.layout, np.arange(len(rows.y)))
+        try:
+            self._check_params()
+            fresh = copy(self)._fit_grid(grid)._state
+        except ValueError:
+            return state  # the method cannot explain these rows, but the pattern can
+        old, new = (
+            np.nansum(abs(rows.y - own.history.whole.fitted)[late])
+            for own in (state, fresh)
+        )
+        worse = new > old and any(state.patterns or ())
+        return state if worse else replace(fresh, broke=state.broke)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the times that the rows of ``X`` stand for.

@@ -20,6 +20,8 @@ from .fit import Fit
 
 # Longer spans are left apart, so that no update copies more rows than this.
 _MAX_MERGED_ROWS = 4096
+# A model that has seen this many rows since a pattern broke is a proper fit.
+_MAX_RELEARNED = 128
 
 
 @stored_as("Span")
@@ -73,6 +75,7 @@ class State:
     An estimator swaps its state in one assignment, so a failed call changes nothing.
     ``patterns`` speak for the series that were exact when the model last learned.
     An online estimator has a ``monitor``, which finds them only once they are needed.
+    ``broke`` is the row at which an update first broke a pattern.
     """
 
     fit: Fit
@@ -81,6 +84,7 @@ class State:
     history: History
     patterns: Patterns | None = None
     monitor: PatternMonitor | None = None
+    broke: int | None = None
 
     @property
     def labels(self) -> Labels:
@@ -104,11 +108,23 @@ class State:
         return CompositePredictor(self.fit.predictor, patterns, multivariate)
 
 
+def is_due(before: State, after: State) -> bool:
+    """Tell whether to fit anew: the rows since a pattern broke have doubled."""
+    if after.broke is None:
+        return False
+    old, new = (state.times.n - after.broke for state in (before, after))
+    return old < _MAX_RELEARNED and new.bit_length() > old.bit_length()
+
+
 def updated(state: State, grid: Grid, multivariate: bool) -> State:
     """Return the state after filtering new rows."""
     predictor = state.predictor(multivariate)
     mean, std, _, after = predictor.filter(grid.y, grid.X)
     assert isinstance(after, CompositePredictor)
+    broke = state.broke
+    for j, pattern in enumerate(predictor.patterns):
+        if broke is None and pattern and not pattern.holds(grid.y[:, j], mean[:, j]):
+            broke = state.times.n
     return State(
         replace(state.fit, predictor=after.model or after),
         grid.times,
@@ -116,4 +132,5 @@ def updated(state: State, grid: Grid, multivariate: bool) -> State:
         state.history.extended(Span.of(grid, mean, std)),
         after.patterns,
         state.monitor and state.monitor.extended(grid.y, grid.X),
+        broke,
     )

@@ -46,8 +46,9 @@ class Mixture:
     """A mixture of normal laws, or of Student-t laws with ``df`` above 2.
 
     ``loc`` and ``scale`` are ``(parts, steps)`` or ``(parts, steps, m)``, and ``df``
-    broadcasts against them. ``weights`` sum to 1, and are equal if None. For several
-    series, ``cov`` is the covariance of the whole mixture, ``(steps, m, m)``.
+    broadcasts against them. ``weights`` sum to 1 over the parts, may differ by step,
+    and are equal if None. For several series, ``cov`` is the covariance of the whole
+    mixture, ``(steps, m, m)``.
     """
 
     loc: Array
@@ -59,6 +60,8 @@ class Mixture:
     def _average(self, values: Array) -> Array:
         if self.weights is None:
             return values.mean(axis=0)
+        if self.weights.ndim > 1:
+            return (self.weights * values).sum(axis=0)
         return np.tensordot(self.weights, values, 1)
 
     @cached_property

@@ -6,8 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sklarma import CriterionARIMA
 from sklarma._base.exact.composite import HEAD_ROWS, CompositePredictor
 from sklarma._base.exact.patterns import find_pattern
+from sklarma.datasets import make_arima
 
 from .models import Drift, OnlineDrift, Walk, noise
 
@@ -41,9 +43,8 @@ def test_continued_exactly_also_through_gaps(name, units, kind):
     model = kind().fit(given)
     frame = model.get_forecast(20).summary_frame()
     close = {"rtol": 0, "atol": 1e-6 * units if y.any() else 1e-9}
-    for column in ("mean", "mean_ci_lower", "mean_ci_upper"):
-        assert_allclose(frame[column], y[40:], **close)
-    assert_allclose(model.simulate(20, 3), np.tile(y[40:], (3, 1)), **close)
+    assert_allclose(frame["mean"], y[40:], **close)
+    assert_allclose(model.get_forecast(20).predicted_median, y[40:], **close)
     assert_allclose(model.predict_one_step(y[40:]), y[40:], **close)
     assert np.isfinite(model.score_samples(y[40:])).all()
     assert_allclose(model.update(y[40:47]).forecast(13), y[47:], **close)
@@ -83,10 +84,36 @@ def test_random_counts_are_rarely_mistaken():
     assert np.mean([pattern_of(y) is not None for y in counts]) < 0.01
 
 
-@pytest.mark.parametrize("kind", [Drift, OnlineDrift])
-def test_intervals_open_up_when_later_rows_break_the_pattern(kind):
+def test_intervals_narrow_as_a_pattern_goes_on():
+    forecasts = [Drift().fit(np.full(n, 5.0)).get_forecast(1) for n in (3, 10, 100)]
+    few, some, many = (np.ptp(forecast.conf_int()) for forecast in forecasts)
+    assert few > 2 > some > 0.01 > many > 0
+
+
+@pytest.mark.parametrize("n", [4, 30])
+def test_paths_and_densities_of_a_pattern_agree_with_its_forecast(n):
+    model = Drift().fit(2 * T[:n])
+    forecast, paths = model.get_forecast(6), model.simulate(6, 100_000)
+    assert_allclose(paths.std(axis=0), forecast.se_mean, rtol=0.1)
+    assert_allclose((paths < forecast.quantile(0.9)).mean(axis=0), 0.9, atol=0.005)
+    values = 2 * n + np.sinh(np.linspace(-11, 11, 401)) / 1000
+    density = np.exp([model.score_samples([value])[0] for value in values])
+    assert np.trapezoid(density, values) == pytest.approx(1, abs=0.01)
+
+
+def test_updates_leave_a_broken_pattern_for_a_proper_fit():
+    y = np.r_[np.full(5, 5.0), 5 + make_arima(140, ar=[-0.7], random_state=0)]
+    model = CriterionARIMA(max_p=1, max_q=0).fit(y[:5])
+    for value in y[5:]:
+        model.update([value])
+    assert model.order_ == (1, 0, 0)
+    expected = CriterionARIMA(max_p=1, max_q=0).fit(y[: 5 + 128]).update(y[5 + 128 :])
+    assert_allclose(model.forecast(3), expected.forecast(3))
+
+
+def test_a_streams_intervals_open_up_when_updates_break_the_pattern():
     walk = 5 + 2 * noise(400).cumsum()
-    model = kind().fit(np.full(10, 5.0)).update(walk)
+    model = OnlineDrift().fit(np.full(10, 5.0)).update(walk)
     assert_allclose(model.forecast(2), walk[-1])
     assert_allclose(model.get_forecast(4).se_mean, 2 * np.sqrt([1, 2, 3, 4]), rtol=0.1)
 
@@ -111,7 +138,7 @@ def test_an_exact_series_beside_a_noisy_one():
         np.empty((2, 0))
     )
     assert_allclose(law.mean, [[1, 60], [2, 61]])
-    assert_allclose(law.cov, [[[1, 0], [0, 0]]] * 2, atol=1e-12)
+    assert_allclose(law.cov, [np.diag([1, std**2]) for std in law.std[:, 1]])
     assert_allclose(law.quantiles(np.array([0.5])), law.mean[None])
 
 

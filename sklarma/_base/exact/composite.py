@@ -19,8 +19,6 @@ Patterns = tuple[Pattern | None, ...]
 
 # Rows of a stream that are kept to look for a pattern: two years of days, and more.
 HEAD_ROWS = 1024
-# Rounding adds up as a pattern is continued, so a break must be this much larger.
-_SLACK = 16
 
 
 def find_patterns(y: Array, X: Array) -> Patterns:
@@ -75,7 +73,7 @@ class _CompositeForecast:
 class CompositePredictor:
     """A predictor for ``(rows, series)``; ``model`` is None if all are exact.
 
-    A pattern that breaks stays: unlike the model, it widens its intervals to fit.
+    A pattern that breaks widens its intervals to fit, until the estimator learns anew.
     ``support`` bounds a lone pattern.
     """
 
@@ -135,9 +133,7 @@ def _unbroken(pattern: Pattern, y: Array, X: Array) -> Pattern | None:
     """Return the pattern after more rows, if they follow it."""
     mean, _, _, after = pattern.filter(y, X)
     assert isinstance(after, Pattern)
-    rounding = _SLACK * np.finfo(float).eps * np.abs(y)
-    broken = np.abs(y - mean) > _SLACK * pattern.tolerance + rounding
-    return None if broken.any() else after
+    return after if pattern.holds(y, mean) else None
 
 
 @stored_as("exact.Monitor")

@@ -27,6 +27,11 @@ _ZERO_TOLERANCE = 1e-12
 _BREAK_DF = 4.0
 # Rows beyond its coefficients that a regression must match, to be more than chance.
 _SPARE_ROWS = 5
+# The prior probability that a pattern never breaks.
+_LAW = 0.1
+_CONSTANT_JUMP = 0.25
+# Rounding adds up as a pattern is continued, so a break must be this much larger.
+_SLACK = 16
 
 
 @stored_as("exact.Pattern")
@@ -36,7 +41,9 @@ class Pattern:
 
     ``cycle`` holds the next ``s`` values of ``u``, and ``ages`` the number of cycles
     since each was seen. The noise starts at the size of rounding, ``tolerance``, and
-    grows if later rows break the pattern.
+    grows if later rows break the pattern. Forecasts allow for a break of about the size
+    ``jump``, whose chance falls with the rows that have kept to the pattern; and
+    otherwise for errors of that size times that chance.
     """
 
     cycle: Array
@@ -47,6 +54,7 @@ class Pattern:
     squares: float
     count: int
     sinusoids: Sinusoids | None = None
+    jump: float = 0.0
 
     @property
     def sigma2(self) -> float:
@@ -58,12 +66,28 @@ class Pattern:
             return X @ self.beta
         return X @ self.beta + self.sinusoids.at(self.sinusoids.t + np.arange(len(X)))
 
+    def _break_chances(self, count: Array | int, horizons: Array | int) -> Array:
+        """Return the chance of a break within ``horizons``, after ``count`` rows.
+
+        Unless the pattern is a law, rows break it at an unknown, uniform rate; this is
+        Laplace's rule of succession.
+        """
+        runs = np.maximum(count - len(self.cycle), 0) + 1
+        mortal = (1 - _LAW) / (1 - _LAW + _LAW * runs)
+        return mortal * horizons / (runs + horizons)
+
     def forecast(self, X: Array) -> Mixture:
         """Return the forecast for the next ``len(X)`` steps."""
         cycles, phases = np.divmod(np.arange(len(X)), len(self.cycle))
         mean = self.cycle[phases] + cycles * self.drift + self._offset(X)
         scale = np.sqrt(self.sigma2 * (self.ages[phases] + cycles))
-        return Mixture(mean[None], scale[None])
+        if not self.jump:
+            return Mixture(mean[None], scale[None])
+        horizons = np.arange(1, len(X) + 1)
+        chances = self._break_chances(self.count, horizons)
+        scales = np.hypot(scale, self.jump * np.array([chances, np.sqrt(horizons)]))
+        weights = np.array([1 - chances, chances])
+        return Mixture(np.array([mean, mean]), scales, weights)
 
     def simulate(self, X: Array, n_paths: int, rng: np.random.Generator) -> Array:
         """Return future paths."""
@@ -71,7 +95,11 @@ class Pattern:
         shocks = rng.standard_normal((n_paths, -(-len(X) // s), s))
         shocks[:, 0] *= np.sqrt(self.ages)
         walks = shocks.cumsum(axis=1).reshape(n_paths, -1)[:, : len(X)]
-        return self.forecast(X).mean + np.sqrt(self.sigma2) * walks
+        chances = self._break_chances(self.count, np.arange(1, len(X) + 1))
+        steps = self.jump * rng.standard_normal(walks.shape)
+        broken = rng.random((n_paths, 1)) < chances
+        breaks = np.where(broken, steps.cumsum(axis=1), chances * steps)
+        return self.forecast(X).mean + np.sqrt(self.sigma2) * walks + breaks
 
     def filter(self, y: Array, X: Array) -> Filtered:
         """Take in new rows."""
@@ -99,8 +127,19 @@ class Pattern:
             sinusoids=self.sinusoids
             and replace(self.sinusoids, t=self.sinusoids.t + len(y)),
         )
-        density = log_density((y - mean) / std, _BREAK_DF) - np.log(std)
+        seen = ~np.isnan(y)
+        chances = self._break_chances(self.count + seen.cumsum() - seen, 1)
+        stds = np.hypot(std, self.jump * np.array([chances, np.ones(len(y))]))
+        logs = log_density((y - mean) / stds, _BREAK_DF) - np.log(stds)
+        with np.errstate(invalid="ignore"):
+            density = np.logaddexp(*(logs + np.log([1 - chances, chances])))
+        std = np.sqrt((stds**2 * [1 - chances, chances]).sum(axis=0))
         return Filtered(mean, std, density, after)
+
+    def holds(self, y: Array, mean: Array) -> bool:
+        """Tell whether rows kept to the pattern, given what it predicted."""
+        rounding = np.finfo(float).eps * np.abs(y)
+        return not (np.abs(y - mean) > _SLACK * (self.tolerance + rounding)).any()
 
 
 def find_pattern(y: Array, X: Array) -> Pattern | None:
@@ -123,7 +162,15 @@ def find_pattern(y: Array, X: Array) -> Pattern | None:
     cycle, drift = found
     ages, count = np.ones(len(cycle), dtype=int), len(seen)
     squares = count * tolerance**2
-    return Pattern(cycle, ages, drift, beta, tolerance, squares, count, sinusoids)
+    jump = _jump(values, tolerance)
+    return Pattern(cycle, ages, drift, beta, tolerance, squares, count, sinusoids, jump)
+
+
+def _jump(values: Array, tolerance: float) -> float:
+    """Guess the size of a break: a usual change, a share of a constant, or else 1."""
+    if np.ptp(values) > tolerance:
+        return float(np.abs(np.diff(values)).mean())
+    return float(_CONSTANT_JUMP * abs(values[-1])) or 1.0
 
 
 def _regress(y: Array, X: Array, times: Array) -> Array:
