@@ -1,5 +1,6 @@
 """The tables of ``summary()``. Importing this imports statsmodels."""
 
+import re
 from html import escape
 from typing import Any
 
@@ -11,7 +12,8 @@ from statsmodels.stats.stattools import jarque_bera
 
 from .attributes import Fitted
 
-_SHOWN_ORDERS = 5
+_SHOWN_ORDERS, _SHOWN_FOURIER = 5, 12
+_FOURIER = re.compile(r"(sin|cos)\(\d+,[\d.e+]+\)")
 _TEXT = {"table_dec_above": "=", "table_dec_below": None, "colsep": "  "}
 # A notebook would otherwise typeset whatever lies between two dollar signs.
 _CLASSES = "simpletable tex2jax_ignore mathjax_ignore"
@@ -85,7 +87,11 @@ def summarize(model: Fitted) -> Summary:
         rows = [[str(k), f"{v:.3f}"] for k, v in top.items()]
         tables.append(_Table("Most probable orders", [order, "probability"], rows))
     p = fit.params
-    columns = zip(p.names, p.values, p.std, p.lower, p.upper, strict=True)
+    columns = list(zip(p.names, p.values, p.std, p.lower, p.upper, strict=True))
+    others = [c for c in columns if not _FOURIER.fullmatch(c[0])]
+    if (hidden := len(columns) - len(others)) > _SHOWN_FOURIER:
+        columns = others
+        summary.extra_txt = f"params_ also has {hidden} Fourier coefficients."
     headers = ["", "coef", "std err", "[0.025", "0.975]"]
     tables.append(_Table("Parameters", headers, [list(map(_text, c)) for c in columns]))
     for title, frame in model._summary_tables().items():
@@ -95,7 +101,8 @@ def summarize(model: Fitted) -> Summary:
         headers = ["", "Ljung-Box p", "Jarque-Bera p", "skew", "kurtosis"]
         tables.append(_Table("Standardised residuals", headers, rows))
     if fit.problem:
-        summary.extra_txt = f"Not converged: {fit.problem}"
+        notes = f"Not converged: {fit.problem}", summary.extra_txt
+        summary.extra_txt = " ".join(filter(None, notes))
     return summary
 
 

@@ -4,11 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sklarma._base.exact.composite import CompositePredictor
 from sklarma._base.fit import Estimates, Fit
 from sklarma._base.forecaster import Forecaster
 from sklarma._data.grid import Data
+from sklarma._statespace.components import components
 from sklarma._statespace.sarima import Sarima
 from sklarma._statespace.seasons import Seasons
 from sklarma._utils.types import Array
@@ -27,6 +29,21 @@ class LinearForecaster(Forecaster):
     def seasonal_order_(self) -> tuple[int, int, int, int]:
         """``(P, D, Q, s)``; all zero if no season is modelled by lags."""
         return self._model.seasonal_order
+
+    def components(self) -> pd.DataFrame:
+        """Split the series into the parts of the model that ``params_`` describes.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time seen. The columns are ``level``; ``season 12`` and so
+            on, ``calendar``, ``regressors`` and ``events`` if the model has them; and
+            ``remainder``, which is NaN where ``y`` is. They add up to ``y``, on the
+            scale of ``box_cox_`` if there is one.
+        """
+        rows, times = self._state.history.whole, self._state.times
+        parts = components(self._model, rows.y[:, 0], rows.X)
+        return pd.DataFrame(parts, times.index(0, times.n))
 
     def _amend_exact(self, fit: Fit, data: Data) -> Fit:
         model = exact_sarima(fit)
@@ -79,6 +96,13 @@ def sarima_fit(model: Sarima, data: Data, std: Any = np.nan) -> Fit:
     if model.seasons.harmonics:
         periods = sorted({period for period, _ in model.seasons.harmonics})
         notes["Fourier terms for periods"] = ", ".join(f"{p:g}" for p in periods)
+    if model.seasons.drift:
+        periods = sorted({period for period, _, _ in model.seasons.drift})
+        notes["Shapes drift for periods"] = ", ".join(f"{p:g}" for p in periods)
+    if model.seasons.clock:
+        notes["Seasons follow"] = "local time"
+    if model.seasons.calendar:
+        notes["Effects of the date"] = len(model.seasons.calendar.effects)
     return Fit(
         predictor=predictor,
         order=model.order,

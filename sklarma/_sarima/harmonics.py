@@ -47,7 +47,8 @@ def by_wall_clock(times: TimeIndex | None, period: float) -> bool:
     """Tell whether a season is whole days, on a clock that is set forth and back."""
     if times is None or not changes_clock(times):
         return False
-    return not period * fixed_length(times.step) % pd.Timedelta(days=1)
+    length = fixed_length(times.step)
+    return length is not None and not period * length % pd.Timedelta(days=1)
 
 
 def find_clock(

@@ -112,6 +112,14 @@ class _Search:
         modes = [mode for rivals in self.found.values() for mode in rivals]
         return sorted(modes, key=lambda mode: -mode.evidence)
 
+    def fitted(self, blocks: tuple[list[float], ...]) -> tuple[list[float], ...]:
+        """Cut or pad the blocks whose orders are fixed."""
+        least, limits = self.target.least, self.target.limits
+        return tuple(
+            (block + [0.0] * low)[:low] if low == high else block
+            for block, low, high in zip(blocks, least, limits, strict=True)
+        )
+
     def point(self, key: Key, blocks: tuple[list[float], ...]) -> list[float]:
         """Lay out a start."""
         point = [*key, self.scale, 0.0]
@@ -130,6 +138,7 @@ class _Search:
                 ([], [0.4], [], [0.4] * D),
                 ([0.5], [], [], []),
             ]
+            plain = list(map(self.fitted, plain)) if any(self.target.least) else plain
             keys = [(*map(len, blocks), d, D) for blocks in plain]
             pairs = zip(keys, plain, strict=True)
             points += [self.point(*p) for p in pairs if _allowed(self.target, p[0])]
@@ -159,8 +168,9 @@ class _Search:
 
     def explore(self, starts: Iterable[Start], repeats: int) -> None:
         """Climb from each start whose order has had fewer tries than ``repeats``."""
-        keys, points = [], []
+        keys, points, fixed = [], [], any(self.target.least)
         for d, seasonal_d, blocks in starts:
+            blocks = self.fitted(blocks) if fixed else blocks
             key = (*map(len, blocks), d, seasonal_d)
             # Without both AR and MA terms there is seldom a second peak.
             most = repeats if (key[0] and key[1]) or (key[2] and key[3]) else 1
@@ -274,7 +284,7 @@ def _pairs(target: Target) -> list[tuple[int, int]]:
     return [
         (d, D)
         for d, D in product(range(3), range(2))
-        if _allowed(target, (0,) * 4 + (d, D))
+        if _allowed(target, (*target.least, d, D))
     ]
 
 

@@ -20,6 +20,7 @@ from sklarma._utils.types import Array
 
 from .dates import Holidays
 from .events import Candidates, Settled
+from .orders import too_short
 from .prior import Prior, constant_levels, order_weights, pacf_tables
 from .shrinkage import FEW
 from .vector import block_offsets
@@ -50,7 +51,8 @@ class Space:
     steps. ``forgetting`` is the discount of each row, or None to learn that of the
     ``local`` trend models. ``moving`` lets the noise level move. ``periods`` get
     Fourier terms, whose shapes drift unless ``forgetting`` is 1. Effects of the date
-    are sought unless ``holidays`` is None.
+    are sought unless ``holidays`` is None. A short or seasonal part that is ``fixed``
+    has exactly its limits.
     """
 
     limits: tuple[int, int, int, int]
@@ -67,6 +69,12 @@ class Space:
     local: bool = False
     periods: tuple[float, ...] = ()
     holidays: Holidays | None = None
+    fixed: tuple[bool, bool] = (False, False)
+
+    @property
+    def least(self) -> tuple[int, ...]:
+        """The smallest ``(p, q, P, Q)``."""
+        return tuple(k * self.fixed[i // 2] for i, k in enumerate(self.limits))
 
 
 @dataclass(frozen=True)
@@ -116,6 +124,7 @@ class Target:
     discounts: Array | None = None
     penalties: Array | None = None
     drift: Drift | None = None
+    least: tuple[int, ...] = (0, 0, 0, 0)
 
     @property
     def period(self) -> int:
@@ -198,6 +207,10 @@ def make_target(data: Data, space: Space, prior: Prior, bare: bool = False) -> T
     columns = np.vstack([z, X.T, filled[:, None] == np.arange(len(y))])
     columns = rounded(columns)
     limits, model_prior = _model_prior(space, prior, pairs, dof)
+    given = zip(space.fixed, pairs[0], (space.d, space.seasonal_d), strict=True)
+    lowered = any(fixed and found not in asked for fixed, found, asked in given)
+    if lowered or model_prior.max() == -np.inf:
+        raise too_short(len(times))
     return Target(
         columns=columns,
         series=_difference(columns, pairs, seasons.period, gaps),
@@ -217,6 +230,7 @@ def make_target(data: Data, space: Space, prior: Prior, bare: bool = False) -> T
         levels=constant_levels(prior, space.trend),
         x_scaling=x_scaling,
         pilot=pilot,
+        least=space.least,
         filled=tuple(filled.tolist()),
         least_squares=_RESOLUTION**2 * _least_variation(z[:, times]),
     )
@@ -316,6 +330,8 @@ def _differences(space: Space, X: Array, times: Array) -> tuple[Pairs, int]:
         and _keeps_rank(X, pair, period)
     ]
     pairs = pairs or [pair for pair in heads if left[pair] >= 1][:1]
+    if not pairs and any(space.fixed):
+        raise too_short(len(times))
     if not pairs:
         warn(f"{len(times)} observations are too few for d and D: both are set to 0.")
         return [(0, 0)], _head((0, 0), space, times)
@@ -365,12 +381,16 @@ def _model_prior(
     period = space.seasons.period
     seasons = (dof + period) // period if period > 1 else 0
     caps = (most, most, min(most, seasons), min(most, seasons))
-    limits = tuple(min(pair) for pair in zip(space.limits, caps, strict=True))
+    limits = tuple(map(max, map(min, space.limits, caps), space.least))
+    if any(space.fixed) and sum(space.least) < dof:
+        most = max(most, sum(space.least))
     if space.warn_short and limits[:2] != space.limits[:2]:
         warn(f"The series is too short for max_p and max_q: both are cut to {most}.")
     weights = order_weights(prior, limits)
     sizes = sum(np.ix_(*(range(k + 1) for k in limits)))
+    allowed = np.zeros(np.shape(sizes), dtype=bool)
+    allowed[tuple(slice(k, None) for k in space.least)] = True
     model_prior = np.full(weights.shape, -np.inf)
     for pair in pairs:
-        model_prior[pair] = np.where(sizes <= most, weights[pair], -np.inf)
+        model_prior[pair] = np.where(allowed & (sizes <= most), weights[pair], -np.inf)
     return limits, model_prior

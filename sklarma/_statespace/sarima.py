@@ -12,6 +12,7 @@ import pandas as pd
 from sklarma._data.grid import Data
 from sklarma._forecast.boxcox import Scale, box_cox
 from sklarma._numerics.polynomials import lag_names
+from sklarma._utils.checks import warn
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
@@ -122,6 +123,13 @@ class Sarima:
         exog = getattr(exog, "iloc", exog)[rows]
         if self.events is not None:
             y = y - self.events.design(len(X))[rows] @ self.events.sizes
+        if drift := self.seasons.drift_along(self.launch, len(y)):
+            u = np.asarray(y) - np.asarray(exog) @ self.beta
+            y = y - (u - drift.removed(u[None])[0])
+            warn(
+                "statsmodels has no seasons that drift, so their drift is taken out of "
+                "y and left out of its forecasts. With forgetting=1.0 they are fixed."
+            )
         model = ARIMA(
             y,
             exog if exog.shape[1] else None,

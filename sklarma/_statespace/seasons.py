@@ -133,10 +133,13 @@ def has_lags(period: float) -> bool:
     return period <= MAX_LAG_PERIOD and period == int(period)
 
 
-def find_seasons(period: Any, data: Data) -> Seasons:
-    """Keep the seasons seen twice: lags for a short one, Fourier terms for others."""
+def find_seasons(period: Any, data: Data, lag: int | None = None) -> Seasons:
+    """Keep the seasons seen twice: lags for a short one, Fourier terms for others.
+
+    A given ``lag`` is the period of the lags, beside all of these.
+    """
     usable = usable_periods(period, data)
-    lag = int(usable.pop(0)) if usable and has_lags(usable[0]) else 1
+    lag = lag or (int(usable.pop(0)) if usable and has_lags(usable[0]) else 1)
     return Seasons(lag, _choose_harmonics(usable, lag, data) if usable else ())
 
 

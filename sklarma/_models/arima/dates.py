@@ -12,6 +12,7 @@ from sklarma._data.clock import covered_days
 from sklarma._data.grid import Data
 from sklarma._sarima.dates import Holidays
 from sklarma._sarima.harmonics import by_wall_clock
+from sklarma._sarima.orders import Orders
 from sklarma._statespace.seasons import has_lags, usable_periods
 from sklarma._utils.checks import require
 
@@ -25,9 +26,11 @@ _WEEK, _YEAR = 7, 12
 
 
 def split_seasons(
-    period: Any, data: Data, *, drifting: bool, differenced: bool
+    period: Any, data: Data, orders: Orders, *, drifting: bool
 ) -> tuple[int, tuple[float, ...]]:
     """Return the period of the seasonal lags, or 1; and the other periods."""
+    if orders.lag is not None:
+        return orders.lag, tuple(usable_periods(orders.other_periods(period), data))
     periods = usable_periods(period, data)
     if not (periods and has_lags(first := periods[0])):
         return 1, tuple(periods)
@@ -35,7 +38,7 @@ def split_seasons(
     span = seen[-1] - seen[0] + 1
     slow = first > _WEEK and span * first * min(span - len(seen), first) > _GAP_BUDGET
     nested = drifting and first > _YEAR and len(periods) > 1
-    if not differenced and (slow or nested or by_wall_clock(data.times, first)):
+    if not orders.seasonal_d and (slow or nested or by_wall_clock(data.times, first)):
         return 1, tuple(periods)
     return int(first), tuple(periods[1:])
 

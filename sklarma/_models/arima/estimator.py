@@ -13,11 +13,12 @@ from sklarma._forecast.support import Support
 from sklarma._mcmc.chains import RunLength
 from sklarma._sarima.fitting import fit_posterior
 from sklarma._sarima.forecaster import LinearForecaster
+from sklarma._sarima.orders import Orders
 from sklarma._sarima.prior import Prior
 from sklarma._sarima.target import Space
 from sklarma._statespace.predictor import LinearPredictor
-from sklarma._statespace.seasons import Seasons, check_period
-from sklarma._utils.checks import check_choice, check_int, is_real, make_rng, warn
+from sklarma._statespace.seasons import Seasons
+from sklarma._utils.checks import check_choice, is_real, make_rng, warn
 
 from .dates import check_calendar, find_holidays, split_seasons
 from .description import describe
@@ -49,11 +50,16 @@ class BayesianARIMA(LinearForecaster):
     those of the most probable one.
 
     The defaults allow for shocks, shifts, changing noise, old trends and zeros.
-    ``events=None, forgetting=1.0, bounds=None, counts=False, box_cox=None`` is the
-    textbook Gaussian model.
+    ``events=None, forgetting=1.0, bounds=None, counts=False, calendar=None,
+    box_cox=None`` is the textbook Gaussian model.
 
     Parameters
     ----------
+    order : (p, d, q), optional
+        Fixes that part of the model, as in statsmodels.
+    seasonal_order : (P, D, Q, s), optional
+        Fixes the seasonal part; ``(0, 0, 0, 0)`` is none. Other seasons then get
+        Fourier terms only if ``period`` names them.
     max_p, max_q : int, default=5
         The largest AR and MA orders, at most 50.
     d : {"auto", 0, 1, 2}, default="auto"
@@ -61,8 +67,8 @@ class BayesianARIMA(LinearForecaster):
     period : "auto", number or tuple of numbers, default="auto"
         The length of the season, in steps; 1 means none. ``"auto"`` reads it from the
         dates, and is 1 without them. The shortest period gets seasonal lags if it is
-        a whole number of at most 24; all others get Fourier terms. So does a period
-        above 7 on a long series with many gaps, unless ``D=1``.
+        a whole number of at most 12, or of at most 24 and the only one. Others get
+        Fourier terms, and a shape that drifts.
     max_P, max_Q : int, default=2
         The largest seasonal AR and MA orders, at most 4.
     D : {"auto", 0, 1}, default="auto"
@@ -83,13 +89,18 @@ class BayesianARIMA(LinearForecaster):
         Whether the level of the noise may move.
     local_trend : "auto" or bool, default="auto"
         Whether exponential smoothing models with a damped trend share in the
-        forecast. ``"auto"`` leaves them out if ``max_p`` or ``max_q`` is below 2.
+        forecast. ``"auto"`` leaves them out if an order is fixed, or ``max_p`` or
+        ``max_q`` is below 2.
     bounds : "auto", None or (lower, upper), default="auto"
         The limits of ``y``, either of which may be None. ``"auto"`` is ``(0, None)``
         as long as no value is negative.
     counts : "auto" or bool, default="auto"
         Whether forecasts are laws on the whole numbers. ``"auto"`` says so of whole
         numbers with a median of at most 30 and a lower bound.
+    calendar : "auto", None, str or list of dates, default="auto"
+        ``"auto"`` keeps the effects of the date that the data pay for, such as a
+        month's end or Christmas. A list of holidays, or a code such as ``"US"`` or
+        ``"AU-VIC"`` (which needs the ``holidays`` extra), adds those days.
     point : {"mean", "median"}, default="mean"
         What `forecast`, and `predict` for future rows, return.
     n_chains : int, default=8
@@ -124,6 +135,8 @@ class BayesianARIMA(LinearForecaster):
     events_ : DataFrame
         The ``time``, ``kind`` (``"pulse"`` or ``"step"``), ``size`` in the units of
         ``y``, and ``probability`` of each event that ``fit`` gave 0.05 or more.
+    calendar_ : Series
+        The coefficient of each effect of the date, by its name.
     forgetting_ : float
         The discount that was given or learned.
     bounds_ : tuple or None
@@ -154,6 +167,8 @@ class BayesianARIMA(LinearForecaster):
     def __init__(
         self,
         *,
+        order: tuple[int, int, int] | None = None,
+        seasonal_order: tuple[int, int, int, int] | None = None,
         max_p: int = 5,
         max_q: int = 5,
         d: int | str = "auto",
@@ -178,6 +193,8 @@ class BayesianARIMA(LinearForecaster):
         random_state: Any = None,
         verbose: bool = False,
     ) -> None:
+        self.order = order
+        self.seasonal_order = seasonal_order
         self.max_p = max_p
         self.max_q = max_q
         self.d = d
@@ -203,11 +220,8 @@ class BayesianARIMA(LinearForecaster):
         self.verbose = verbose
 
     def _check_params(self) -> None:
-        self._limits()
-        check_choice("d", self.d, ("auto", 0, 1, 2))
-        check_choice("D", self.D, ("auto", 0, 1))
+        orders = Orders.of(self, MAX_ORDER, MAX_SEASONAL_ORDER)
         check_choice("trend", self.trend, ("auto", "c", "n"))
-        check_period(self.period)
         power: Any = self.box_cox
         if not (
             power is None or _is_auto(power) or (is_real(power) and 0 <= power <= 2)
@@ -230,21 +244,12 @@ class BayesianARIMA(LinearForecaster):
             )
         check_bounds(self.bounds)
         check_calendar(self.calendar)
-        fixed = sum(int(k) for k in (self.d, self.D) if k != "auto")
-        if self.trend == "c" and fixed > 1:
+        if self.trend == "c" and (orders.d or 0) + (orders.seasonal_d or 0) > 1:
             raise ValueError(
                 "trend='c' is a mean, or a drift after one difference, but d and D "
                 "ask for more differences. Use trend='auto' or 'n'."
             )
         RunLength.of(self)
-
-    def _limits(self) -> tuple[int, int, int, int]:
-        return (
-            check_int("max_p", self.max_p, 0, MAX_ORDER),
-            check_int("max_q", self.max_q, 0, MAX_ORDER),
-            check_int("max_P", self.max_P, 0, MAX_SEASONAL_ORDER),
-            check_int("max_Q", self.max_Q, 0, MAX_SEASONAL_ORDER),
-        )
 
     def _fit(self, data: Data) -> Fit:
         support = find_support(data.y, self.bounds, self.counts)
@@ -268,18 +273,19 @@ class BayesianARIMA(LinearForecaster):
 
     def _space(self, data: Data, support: Support) -> Space:
         powers, ends = find_scales(data.y, support, self.box_cox, self.trend)
-        changes, limits = self.forgetting != 1, self._limits()
-        lag, periods = split_seasons(
-            self.period, data, drifting=changes, differenced=self.D == 1
-        )
-        if self.D == 1 and lag == 1:
+        changes = self.forgetting != 1
+        orders = Orders.of(self, MAX_ORDER, MAX_SEASONAL_ORDER)
+        lag, periods = split_seasons(self.period, data, orders, drifting=changes)
+        if orders.seasonal_d and lag == 1:
             warn("D=1 is left out, since no season is modelled by seasonal lags.")
+        limits, fixed = orders.most, (self.order is not None, orders.lag is not None)
         # A damped trend is ARIMA(1, 1, 2), which lower limits rule out.
-        local = changes and min(limits[:2]) >= 2
+        local = changes and min(limits[:2]) >= 2 and not any(fixed)
         return Space(
             limits,
-            d=(0, 1, 2) if self.d == "auto" else (int(self.d),),
-            seasonal_d=(0, 1) if self.D == "auto" else (int(self.D),),
+            d=(0, 1, 2) if orders.d is None else (orders.d,),
+            seasonal_d=(0, 1) if orders.seasonal_d is None else (orders.seasonal_d,),
+            fixed=fixed,
             seasons=Seasons(lag),
             trend=self.trend,
             powers=powers,
@@ -321,6 +327,13 @@ class BayesianARIMA(LinearForecaster):
             "probability": found.get("probability", none),
         }
         return pd.DataFrame(table)
+
+    @property
+    def calendar_(self) -> pd.Series:
+        """What each effect of the date adds, on the scale of the coefficients."""
+        calendar, beta = self._model.seasons.calendar, self._model.beta
+        names = [effect.name for effect in calendar.effects] if calendar else []
+        return pd.Series(beta[len(beta) - len(names) :], names, name="coef", copy=True)
 
     @property
     def forgetting_(self) -> float:

@@ -9,12 +9,13 @@ import pandas as pd
 from sklarma._base.fit import Fit
 from sklarma._data.grid import Data
 from sklarma._sarima.forecaster import LinearForecaster
-from sklarma._statespace.seasons import check_period, find_seasons
-from sklarma._utils.checks import check_choice, check_flag, check_int, warn
+from sklarma._sarima.orders import Orders, too_short
+from sklarma._statespace.seasons import find_seasons
+from sklarma._utils.checks import check_choice, check_flag, warn
 from sklarma._utils.progress import progress
 
 from .arima_search import KEY_NAMES, ArimaCandidates, select
-from .differencing import MAX_D, MAX_SEASONAL_D, choose_differences
+from .differencing import choose_differences
 from .selection import CRITERIA, sole_ranking
 
 MAX_ORDER, MAX_SEASONAL_ORDER = 30, 4
@@ -34,6 +35,11 @@ class CriterionARIMA(LinearForecaster):
     ----------
     criterion : {"bic", "aic", "aicc", "hqic"}, default="bic"
         What ranks the candidates.
+    order : (p, d, q), optional
+        Fixes that part of the model, as in statsmodels.
+    seasonal_order : (P, D, Q, s), optional
+        Fixes the seasonal part; ``(0, 0, 0, 0)`` is none. Other seasons then get
+        Fourier terms only if ``period`` names them.
     max_p, max_q : int, default=5
         The largest AR and MA orders, at most 30.
     max_P, max_Q : int, default=2
@@ -95,6 +101,8 @@ class CriterionARIMA(LinearForecaster):
     def __init__(
         self,
         *,
+        order: tuple[int, int, int] | None = None,
+        seasonal_order: tuple[int, int, int, int] | None = None,
         criterion: str = "bic",
         max_p: int = _DEFAULTS["max_p"],
         max_q: int = _DEFAULTS["max_q"],
@@ -108,6 +116,8 @@ class CriterionARIMA(LinearForecaster):
         verbose: bool = False,
     ) -> None:
         self.criterion = criterion
+        self.order = order
+        self.seasonal_order = seasonal_order
         self.max_p = max_p
         self.max_q = max_q
         self.max_P = max_P
@@ -122,40 +132,44 @@ class CriterionARIMA(LinearForecaster):
     def _check_params(self) -> None:
         check_choice("criterion", self.criterion, CRITERIA)
         check_flag("verbose", self.verbose)
-        for name in _DEFAULTS:
-            limit = MAX_ORDER if name.islower() else MAX_SEASONAL_ORDER
-            check_int(name, getattr(self, name), 0, limit)
-        check_choice("d", self.d, ("auto", *range(MAX_D + 1)))
-        check_choice("D", self.D, ("auto", *range(MAX_SEASONAL_D + 1)))
-        check_period(self.period)
+        Orders.of(self, MAX_ORDER, MAX_SEASONAL_ORDER)
         check_choice("trend", self.trend, ("auto", "c", "n"))
         if not isinstance(self.stepwise, bool):
             check_choice("stepwise", self.stepwise, ("auto", True, False))
 
     def _fit(self, data: Data) -> Fit:
-        seasons = find_seasons(self.period, data)
+        orders = Orders.of(self, MAX_ORDER, MAX_SEASONAL_ORDER)
+        period = (
+            self.period if orders.lag is None else orders.other_periods(self.period)
+        )
+        seasons = find_seasons(period, data, orders.lag)
         regressors = ArimaCandidates(data, seasons, 0, 0, self.trend).regressors
-        given = (None if n == "auto" else int(n) for n in (self.d, self.D))
+        given = orders.d, orders.seasonal_d
         d, D = choose_differences(data.y, regressors, seasons.period, *given)
+        if (self.order is not None and d != given[0]) or (orders.lag and given[1] != D):
+            raise too_short(data.n_observed)
         if self.trend == "c" and d + D > 1:
             warn(f"trend='c' is left out: there are {d + D} differences.")
         candidates = ArimaCandidates(data, seasons, d, D, self.trend)
-        limits = self._limits(candidates)
+        limits = self._limits(candidates, orders)
+        spans = [range(a, b + 1) for a, b in zip(orders.least, limits, strict=True)]
         if self.stepwise == "auto":
             stepwise = seasons.period > 1 or bool(seasons.harmonics)
         else:
             stepwise = bool(self.stepwise)
-        if not stepwise and (size := prod(n + 1 for n in limits)) > MAX_GRID:
+        if not stepwise and (size := prod(map(len, spans))) > MAX_GRID:
             raise ValueError(
                 f"The grid has {size} orders, above the limit of {MAX_GRID}: lower "
                 "max_p, max_q, max_P or max_Q, or pass stepwise=True."
             )
         with progress(self.verbose, None, "fit") as counter:
-            return select(candidates, limits, self.criterion, stepwise, counter)
+            return select(candidates, spans, self.criterion, stepwise, counter)
 
-    def _limits(self, candidates: ArimaCandidates) -> tuple[int, ...]:
-        asked = {name: int(getattr(self, name)) for name in _DEFAULTS}
-        limits = candidates.supported(tuple(asked.values()))
+    def _limits(self, candidates: ArimaCandidates, orders: Orders) -> tuple[int, ...]:
+        asked = dict(zip(_DEFAULTS, orders.most, strict=True))
+        limits = tuple(map(max, candidates.supported(orders.most), orders.least))
+        if any(orders.least) and sum(orders.least) > 2 * candidates.room:
+            raise too_short(candidates.data.n_observed)
         lowered = [
             f"{name}={value} to {limit}"
             for (name, value), limit in zip(asked.items(), limits, strict=True)

@@ -187,17 +187,18 @@ class ArimaCandidates:
 
 def select(
     candidates: ArimaCandidates,
-    limits: Orders,
+    spans: list[range],
     criterion: str,
     stepwise: bool,
     counter: Counter,
 ) -> Fit:
-    """Rank candidates up to the orders ``limits``, and return the best one's fit."""
+    """Rank candidates whose ``(p, q, P, Q)`` lie in ``spans``; return the best fit."""
     period, constants = candidates.seasons.period, list(candidates.profiles)
+    least, limits = (tuple(span[end] for span in spans) for end in (0, -1))
 
     def allowed(orders: Orders) -> bool:
         p, q, P, Q = orders
-        inside = all(0 <= a <= b for a, b in zip(orders, limits, strict=True))
+        inside = all(a in span for a, span in zip(orders, spans, strict=True))
         # statsmodels refuses a lag that is in a seasonal part and a plain one.
         overlap = (P and p >= period) or (Q and q >= period)
         return inside and sum(orders) <= candidates.room and not overlap
@@ -212,15 +213,15 @@ def select(
     search = Search(
         candidates.fit, candidates.count, candidates.n_obs, criterion, counter
     )
-    search.grid(candidates.key((0,) * 4, const) for const in constants)
+    search.grid(candidates.key(least, const) for const in constants)
     if search.solutions[search.best].sigma2 <= MIN_VARIANCE:
         pass  # nothing is left to explain
     elif stepwise:
-        starts = (tuple(map(min, start, limits)) for start in _STARTS)
+        starts = (tuple(map(max, map(min, start, limits), least)) for start in _STARTS)
         search.grid(candidates.key(o, constants[0]) for o in starts if allowed(o))
         search.climb(neighbours)
     else:
-        grid = filter(allowed, product(*(range(limit + 1) for limit in limits)))
+        grid = filter(allowed, product(*spans))
         search.grid(candidates.key(o, const) for o in grid for const in constants)
     model, std = candidates.model(search.best, search.solutions[search.best])
     fit = sarima_fit(model, candidates.data, std)

@@ -19,7 +19,8 @@ def test_every_size_has_a_limit(name):
     sizes = [a for a in default(name).get_params() if a.startswith("max_")]
     huge = dict.fromkeys({*sizes} - {"max_iter"}, 10**9)
     huge |= {"n_chains": 10**9} if name in SAMPLERS else {}
-    huge |= {"order": (10**9, 1)} if "order" in default(name).get_params() else {}
+    if "order" in default(name).get_params():
+        huge["order"] = (10**9, 1, 1) if name.endswith("ARIMA") else (10**9, 1)
     assert huge
     for argument, value in huge.items():
         with pytest.raises(ValueError, match=rf"limit of \d+: lower {argument}"):

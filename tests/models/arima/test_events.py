@@ -198,3 +198,14 @@ def test_planted_events_are_found_and_clean_series_have_few():
     false, pulses, steps = np.mean(found, axis=0)
     assert false <= 0.1
     assert min(pulses, steps) >= 0.8
+
+
+def test_steady_growth_goes_on_along_a_line():
+    errors = []
+    for seed in range(6):
+        y = 100 + 12 * T[:36] + 4 * np.random.default_rng(seed).normal(size=36).cumsum()
+        model = fit(y[:30])
+        errors.append(model.forecast(6)[-1] / y[-1] - 1)
+        assert "straight line" in str(model.summary())
+        assert "straight line" not in str(fit(y[:30][::-1]).summary())
+    assert abs(np.mean(errors)) < 0.04
