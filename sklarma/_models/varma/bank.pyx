@@ -17,6 +17,7 @@ from sklarma._numerics.linalg cimport Index, flush
 
 from .columns cimport LEAST_VARIANCE, Column, record, standardise, variation
 from .learner cimport Learner
+from .regression cimport Regression, pivot
 
 # Under forgetting no order falls further behind than this, so each can come back.
 cdef double EVIDENCE_FLOOR = -20
@@ -42,7 +43,7 @@ cdef class FilterBank(Learner):
     """A view of a `BankState`, whose arrays `run` changes in place."""
 
     cdef const double[::1] log_prior
-    cdef double[::1] evidence, posterior, scores
+    cdef double[::1] evidence, posterior, scores, x_steps
     cdef const long long[::1] least_rows
     cdef long long[::1] n_rows
     cdef double[:, ::1] means, variances
@@ -53,11 +54,12 @@ cdef class FilterBank(Learner):
         Learner.__init__(self, state)
         self.log_prior, self.evidence = state.log_prior, state.evidence
         self.n_rows, self.weighted = state.n_rows, state.weighted
-        self.least_rows = state.least_rows
+        self.least_rows, self.x_steps = state.least_rows, state.x_steps
         if not (
             self.log_prior.shape[0] == self.evidence.shape[0] == self.n_filters
             and self.least_rows.shape[0] == self.n_filters
             and self.n_rows.shape[0] == 2
+            and self.x_steps.shape[0] in (0, self.k)
         ):
             raise ValueError("The arrays of the state do not fit together.")
         self.posterior, self.scores = np.empty(self.n_filters), np.empty(self.n_filters)
@@ -65,7 +67,7 @@ cdef class FilterBank(Learner):
 
     @property
     def probabilities(self):
-        """The probability of each order."""
+        """The probability of each filter."""
         return np.array(self.posterior)
 
     @property
@@ -254,6 +256,9 @@ cdef class FilterBank(Learner):
         self.n_rows[1] += 1
         for j in range(self.m + self.k):
             column = self.column(j)
+            if 0 <= j - self.m < self.x_steps.shape[0]:
+                self.x_steps[j - self.m] *= self.forgetting
+                self.x_steps[j - self.m] += (self.x[j] - column.last) ** 2
             record(column, self.x[j], self.forgetting)
             if j >= self.m and column.scaled:
                 variance = max(variation(column, self.centre), LEAST_VARIANCE)
@@ -292,18 +297,34 @@ cdef class FilterBank(Learner):
             total += self.posterior[f]
         for f in range(self.n_filters):
             self.posterior[f] /= total
+        if self.n_joint < self.n_filters:
+            self._choose_among_pairs()
+
+    cdef void _choose_among_pairs(self) noexcept nogil:
+        """Make `best` the likelier of the two filters of the most probable order."""
+        cdef Index f, own
+        cdef double top = self.posterior[0]
+        self.best = 0
+        for f in range(1, self.n_joint):
+            own = self.n_joint + f - 1
+            if self.posterior[f] + self.posterior[own] > top:
+                top = self.posterior[f] + self.posterior[own]
+                self.best = own if self.posterior[own] > self.posterior[f] else f
 
     cdef void _flush(self) noexcept nogil:
         """Keep a long constant stretch as fast as any other."""
-        cdef Index f, g, i, d
+        cdef Index f, g, i
+        cdef Regression* r
         for f in range(self.n_filters):
-            d = self.size(f)
-            for g in range(self.n_groups):
-                for i in range(d):
-                    flush_all(&self.factor[f, g, i, i + 1], d + self.m - i - 1)
+            for g in range(self.groups(f)):
+                r = self.regression(f, g)
+                for i in range(r.d):
+                    flush_all(pivot(r, i) + 1, r.width - i - 1)
             flush_all(&self.lags[f, 0], self.lags.shape[1])
             flush_all(&self.cross[f, 0, 0], self.m * self.m)
             flush_all(&self.squares[f, 0, 0], self.m * self.m)
         for i in range(self.m + self.k):
             flush_all(&self.column(i).mean, 1)
             flush_all(&self.column(i).squares, 1)
+        for i in range(self.x_steps.shape[0]):
+            flush_all(&self.x_steps[i], 1)

@@ -16,9 +16,10 @@ from sklarma._numerics.polynomials import spectral_radius
 from sklarma._utils.checks import check_choice, check_flag, check_int, check_real, warn
 from sklarma._utils.types import Array
 
-from .fitting import learn
+from .bank import FilterBank
+from .fitting import coupling, learn
 from .predictor import BankPredictor
-from .state import initial_state, state_size
+from .state import MANY_SERIES, initial_state, state_size
 
 MAX_ORDER = 30
 MAX_STATE = 2**27
@@ -55,6 +56,10 @@ class MultiModelVARMA(OnlineForecaster):
     prediction : {"weighted", "most_probable"}, default="weighted"
         Whether predictions pool the orders by their probabilities, or come from the
         most probable one.
+    shrinkage : bool, default=True
+        Whether, with three or more series, each order has a second filter in which a
+        series depends on its own lags alone. The two are weighed like the orders, so
+        cross effects count only as far as they predict. False is the paper's bank.
     verbose : bool, default=False
         Whether to show progress while a new bank learns from its first rows. Needs
         the ``progress`` extra.
@@ -67,8 +72,11 @@ class MultiModelVARMA(OnlineForecaster):
         The probability of each order, largest first.
     order_probability_path_ : DataFrame
         The probabilities after each row of the latest `fit` or `partial_fit` call.
+    coupling_probability_ : float
+        The probability that the lags of one series enter the equation of another.
     ar_coef_, ma_coef_ : ndarray of shape (lags, n_series, n_series)
         The coefficients at ``order_``; of shape ``(lags,)`` if ``y`` was 1-D.
+        They are diagonal if the filter without cross effects is the likelier.
     sigma2_ : ndarray of shape (n_series, n_series) or float
         The covariance of the noise at ``order_``.
     params_ : Series
@@ -116,6 +124,7 @@ class MultiModelVARMA(OnlineForecaster):
         trend: str = "c",
         noise_cov: ArrayLike | None = None,
         prediction: str = "weighted",
+        shrinkage: bool = True,
         verbose: bool = False,
     ) -> None:
         self.max_p = max_p
@@ -124,6 +133,7 @@ class MultiModelVARMA(OnlineForecaster):
         self.trend = trend
         self.noise_cov = noise_cov
         self.prediction = prediction
+        self.shrinkage = shrinkage
         self.verbose = verbose
 
     def _check_params(self) -> None:
@@ -132,6 +142,7 @@ class MultiModelVARMA(OnlineForecaster):
         check_real("forgetting", self.forgetting, 0.1, 1, include_high=True)
         check_choice("trend", self.trend, ("c", "n"))
         check_choice("prediction", self.prediction, ("weighted", "most_probable"))
+        check_flag("shrinkage", self.shrinkage)
         check_flag("verbose", self.verbose)
 
     def _start(self, data: Data) -> Fit:
@@ -152,6 +163,7 @@ class MultiModelVARMA(OnlineForecaster):
             weighted=self.prediction == "weighted",
             forgetting=float(self.forgetting),
             noise_cov=_read_noise_cov(self.noise_cov, data.y_names),
+            separate=bool(self.shrinkage) and m >= MANY_SERIES,
         )
         return learn(state, data, self.verbose)
 
@@ -182,6 +194,13 @@ class MultiModelVARMA(OnlineForecaster):
         return pd.DataFrame(
             path, index, self._order_index(fit.orders.orders), copy=True
         )
+
+    @property
+    def coupling_probability_(self) -> float:
+        """The probability that the lags of one series enter the equation of another."""
+        predictor = self._result.predictor
+        assert isinstance(predictor, BankPredictor)
+        return coupling(FilterBank(predictor.state).probabilities, predictor.state)
 
     def _to_statsmodels(self, y: Any, X: Array) -> Any:
         from statsmodels.tools.sm_exceptions import EstimationWarning

@@ -1,6 +1,7 @@
 from sklarma._numerics.linalg cimport Index
 
 from .columns cimport Column
+from .regression cimport Regression
 
 cdef extern from *:
     # The share of a variance that a Cholesky pivot keeps: less is rounding error.
@@ -8,7 +9,7 @@ cdef extern from *:
 
 
 cdef class Filters:
-    cdef Index m, k, n_fixed, n_filters, n_groups, stride
+    cdef Index m, k, n_fixed, n_filters, n_joint, n_groups, stride
     cdef bint centre, known
     cdef double forgetting, damping
 
@@ -17,9 +18,12 @@ cdef class Filters:
     cdef const double[:, ::1] correlation
     cdef double[:, ::1] columns, counts, scale, shock_squares, lags
     cdef double[::1] x_variance
-    cdef double[:, :, :, ::1] factor
-    cdef double[:, :, ::1] ridge, cross, squares, lag_cov
+    cdef double[:, :, :, ::1] factor, own_factor
+    cdef double[:, :, ::1] ridge, max_ridge, own_ridge, own_max_ridge
+    cdef double[:, :, ::1] cross, squares, lag_cov
     cdef unsigned char[::1] uncertain
+    # Holds a `Regression` for each filter and series.
+    cdef Index[:, :, ::1] regressions
 
     # The row at hand: standardised values, and which series it has.
     cdef double[::1] x
@@ -31,6 +35,9 @@ cdef class Filters:
     cdef double[::1] level, variance
     cdef double[:, ::1] sigma, noise, total, root, theta, lag_cross, joint, gain
 
+    cdef void _locate(self, Index f, Index g) noexcept nogil
+    cdef Regression* regression(self, Index f, Index j) noexcept nogil
+    cdef Index groups(self, Index f) noexcept nogil
     cdef Column* column(self, Index j) noexcept nogil
     cdef Index size(self, Index f) noexcept nogil
     cdef void covariance(self, Index f) noexcept nogil

@@ -8,6 +8,7 @@ With V the discounted sum of z z' plus the prior precision, the prediction has t
 Theta z and the scale matrix Sigma (1 + z' inv(V) z). This is the Kalman filter on the
 coefficients of Pappas, Moussas and Katsikas, in information form. After a gap the lags
 have a covariance P, which adds Theta P Theta' and takes a Kalman step of its own.
+A separate filter gives each series a V of its own, without the lags of the others.
 The arrays are those of `BankState`, and are changed in place.
 """
 
@@ -26,6 +27,7 @@ from sklarma._numerics.linalg cimport (
 )
 
 from .columns cimport Column, variation
+from .regression cimport Regression, target, term
 
 # Contradictory correlations shrink by this factor at a time, until none is left.
 cdef double SHRINK_STEP = 0.95
@@ -45,21 +47,32 @@ cdef class Filters:
         self.columns, self.x_variance = state.columns, state.x_variance
         self.counts, self.scale = state.counts, state.scale
         self.shock_squares = state.shock_squares
-        self.factor, self.ridge = state.factor, state.ridge
+        self.factor, self.own_factor = state.factor, state.own_factor
+        self.ridge, self.own_ridge = state.ridge, state.own_ridge
+        self.max_ridge, self.own_max_ridge = state.max_ridge, state.own_max_ridge
         self.cross, self.squares = state.cross, state.squares
         self.lags, self.lag_cov = state.lags, state.lag_cov
         self.uncertain = state.uncertain
 
-        cdef Index m = self.counts.shape[1], k = self.x_variance.shape[0], f
+        cdef Index m = self.counts.shape[1], k = self.x_variance.shape[0], f, g
         cdef Index n = self.orders.shape[0], groups = self.factor.shape[1]
         cdef Index s = self.lags.shape[1], d = self.centre + k + s
+        cdef Index n_own = self.own_factor.shape[0], d_own = self.own_factor.shape[2]
         cdef bint fine = (
             m > 0 and n > 0 and s > 0 and groups in (1, m)
             and self.orders.shape[1] == 2
             and state.correlation.shape in ((0, 0), (m, m))
             and state.columns.shape == (m + k, sizeof(Column) // sizeof(double))
-            and state.factor.shape == (n, groups, d, d + m)
-            and state.ridge.shape == (n, groups, d)
+            and state.factor.shape == (n - n_own, groups, d, d + m)
+            and state.ridge.shape == state.max_ridge.shape == (n - n_own, groups, d)
+            and state.own_ridge.shape == state.own_max_ridge.shape
+            and state.own_ridge.shape == state.own_factor.shape[:3]
+            and (
+                n_own == 0
+                or n == 2 * n_own + 1
+                and d_own == self.centre + k + s // m
+                and state.own_factor.shape == (n_own, m, d_own, d_own + 1)
+            )
             and state.counts.shape == state.scale.shape == (n, m)
             and state.shock_squares.shape == (n, m)
             and state.cross.shape == state.squares.shape == (n, m, m)
@@ -74,6 +87,13 @@ cdef class Filters:
         self.m, self.k, self.n_filters, self.n_groups = m, k, n, groups
         self.n_fixed, self.stride = self.centre + k, d + m
         self.known, self.damping = self.correlation.shape[0] > 0, 1
+        self.n_joint = n - n_own
+        self.regressions = np.empty(
+            (n, m, sizeof(Regression) // sizeof(Index)), dtype=np.intp
+        )
+        for f in range(n):
+            for g in range(m):
+                self._locate(f, g)
 
         cdef Index wide = 2 * m + s
         cdef double[:, ::1] vectors = np.zeros((11, d + 2 * m))
@@ -126,6 +146,34 @@ cdef class Filters:
             total += dot(&self.solved[0], &self.errors[0], m)
         return -total / 2
 
+    cdef void _locate(self, Index f, Index g) noexcept nogil:
+        """Describe the regression of series g in filter f."""
+        cdef Regression* r = self.regression(f, g)
+        cdef Index own = f - self.n_joint
+        r.n_fixed, r.series_step = self.n_fixed, self.groups(f)
+        if own < 0:
+            g %= self.n_groups
+            r.factor, r.stride = &self.factor[f, g, 0, 0], self.stride
+            r.ridge, r.max_ridge = &self.ridge[f, g, 0], &self.max_ridge[f, g, 0]
+            r.d, r.width = self.size(f), self.size(f) + self.m
+            r.first_lag, r.lag_step = self.n_fixed, 1
+        else:
+            r.factor = &self.own_factor[own, g, 0, 0]
+            r.stride = self.own_factor.shape[3]
+            r.ridge = &self.own_ridge[own, g, 0]
+            r.max_ridge = &self.own_max_ridge[own, g, 0]
+            r.d = self.n_fixed + self.orders[f, 0] + self.orders[f, 1]
+            r.width = r.d + 1
+            r.first_lag, r.lag_step = self.n_fixed + g, self.m
+
+    cdef Regression* regression(self, Index f, Index j) noexcept nogil:
+        """Return the regression that predicts series j."""
+        return <Regression*>&self.regressions[f, j, 0]
+
+    cdef Index groups(self, Index f) noexcept nogil:
+        """Return the number of distinct regressions."""
+        return self.n_groups if f < self.n_joint else self.m
+
     cdef Column* column(self, Index j) noexcept nogil:
         return <Column*>&self.columns[j, 0]
 
@@ -176,11 +224,14 @@ cdef class Filters:
         `damping` multiplies every root of the AR part.
         """
         cdef Index i, j
+        cdef Regression* r
         for j in range(self.m):
-            back_substitute(
-                &self.factor[f, j % self.n_groups, 0, 0],
-                self.stride, self.size(f), j, &self.theta[j, 0],
-            )
+            r = self.regression(f, j)
+            back_substitute(r.factor, r.stride, r.d, target(r, j) - r.d, &self.row[0])
+            for i in range(self.size(f)):
+                self.theta[j, i] = 0
+            for i in range(r.d):
+                self.theta[j, term(r, i)] = self.row[i]
             for i in range(self.m * self.orders[f, 0] if self.damping < 1 else 0):
                 self.theta[j, self.n_fixed + i] *= pow(self.damping, 1 + i // self.m)
 
@@ -188,23 +239,23 @@ cdef class Filters:
         """Set `z`, `predicted` and each series' `leverage`."""
         cdef Index g, i, j, m = self.m, d = self.size(f)
         cdef double leverage
+        cdef Regression* r
         self.z[0] = 1
         for i in range(self.k):
             self.z[self.centre + i] = self.x[m + i]
         for i in range(self.n_fixed, d):
             self.z[i] = self.lags[f, i - self.n_fixed]
-        for g in range(self.n_groups):
-            for i in range(d + m):
-                self.row[i] = self.z[i] if i < d else 0
-            leverage = eliminate(
-                &self.factor[f, g, 0, 0], self.stride, d, d + m, &self.row[0]
-            )
+        for g in range(self.groups(f)):
+            r = self.regression(f, g)
+            for i in range(r.width):
+                self.row[i] = self.z[term(r, i)] if i < r.d else 0
+            leverage = eliminate(r.factor, r.stride, r.d, r.width, &self.row[0])
             j = g
             while j < m:
-                self.predicted[j] = -self.row[d + j]
+                self.predicted[j] = -self.row[target(r, j)]
                 # A series that has not begun says nothing about any filter.
                 self.leverage[j] = leverage if self.column(j).weight else 0
-                j += self.n_groups
+                j += r.series_step
 
     cdef void error_covariance(self, Index f) noexcept nogil:
         """Set the error's covariance: `noise` given the lags, and `total`.

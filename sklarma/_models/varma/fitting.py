@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from sklarma._base.fit import Estimates, Fit, OrderTable
 from sklarma._data.grid import Data
@@ -15,6 +14,7 @@ from sklarma._numerics.polynomials import varma_names
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
+from .errors import coefficient_std
 from .predictor import BankPredictor, run_bank
 from .state import ORIGIN, SEEN, UNIT, WEIGHT, BankState
 
@@ -39,6 +39,12 @@ def learn(state: BankState, data: Data, verbose: bool = False) -> Fit:
     lags = theta[:, theta.shape[1] - m * (p + q) :].reshape(m, p + q, m)
     lags = lags.transpose(1, 0, 2) * (unit[:, None] / unit)
     params = _Parameters(state, best, theta, sigma, data.x_names, data.y_names)
+    probabilities, n_coefficients = rows.bank.probabilities, theta.size
+    notes = {"Forgetting": state.forgetting}
+    if len(state.own_factor):
+        notes["Probability of cross effects"] = coupling(probabilities, state)
+    if best >= state.n_joint:
+        n_coefficients -= m * (m - 1) * (p + q)
     return Fit(
         predictor=BankPredictor.after(rows),
         order=(p, q),
@@ -49,12 +55,18 @@ def learn(state: BankState, data: Data, verbose: bool = False) -> Fit:
         fitted=rows.mean,
         fitted_std=rows.std,
         llf=llf,
-        n_params=theta.size + (0 if state.correlation.size else m * (m + 1) // 2),
+        n_params=n_coefficients + (0 if state.correlation.size else m * (m + 1) // 2),
         n_obs=round(max(state.series[:, WEIGHT].tolist())),
-        orders=OrderTable(state.orders, rows.bank.probabilities),
-        notes={"Forgetting": state.forgetting},
-        extra={"path": rows.path, "end": int(state.n_rows[0])},
+        orders=OrderTable(state.orders[: state.n_joint], state.by_order(probabilities)),
+        notes=notes,
+        extra={"path": state.by_order(rows.path), "end": int(state.n_rows[0])},
     )
+
+
+def coupling(probabilities: Array, state: BankState) -> float:
+    """Return the probability of the filters that have cross effects."""
+    several = len(state.series) > 1
+    return float(probabilities[1 : state.n_joint].sum()) if several else 0.0
 
 
 @stored_as("varma.Parameters")
@@ -69,13 +81,17 @@ class _Parameters:
     x_names: tuple[str, ...]
     y_names: tuple[str, ...]
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
-        return self._estimates.names
+        p, q = self.state.orders[self.f].tolist()
+        return tuple(varma_names(self.state.centre, p, q, self.x_names, self.y_names))
 
-    @property
+    @cached_property
     def values(self) -> Array:
-        return self._estimates.values
+        series = self.state.series
+        table = series[:, UNIT, None] * (self.theta @ self._change.T)
+        table[:, : int(self.state.centre)] += series[:, ORIGIN, None]
+        return np.r_[self._listed(table), _noise(self.state, self.f, self.sigma)[0]]
 
     @property
     def std(self) -> Array:
@@ -91,36 +107,30 @@ class _Parameters:
 
     @cached_property
     def _estimates(self) -> Estimates:
+        state, f = self.state, self.f
+        table = coefficient_std(state, f, self.theta, self.sigma, self._change)
+        table *= state.series[:, UNIT, None]
+        std = np.r_[self._listed(table), _noise(state, f, self.sigma)[1]]
+        return Estimates.from_normal(self.names, self.values, std)
+
+    @property
+    def _change(self) -> Array:
+        """What takes an equation's coefficients to those of the user's regressors."""
         state, m = self.state, len(self.y_names)
-        p, q = state.orders[self.f].tolist()
-        edges = np.cumsum([state.centre, len(self.x_names), m * p])
-        values, std = (
-            np.concatenate([np.split(table, edges, axis=1)[i].ravel() for i in _BLOCKS])
-            for table in _coefficients(state, self.f, self.theta, self.sigma)
-        )
-        noise, noise_std = _noise(state, self.f, self.sigma)
-        names = varma_names(state.centre, p, q, self.x_names, self.y_names)
-        return Estimates.from_normal(names, np.r_[values, noise], np.r_[std, noise_std])
+        (p, q), centre = state.orders[self.f], state.centre
+        origin, unit = state.columns[:, ORIGIN], state.columns[:, UNIT]
+        # A regressor of the filter is (the user's - shift) / scale.
+        scale = np.r_[[1.0] * centre, unit[m:], np.tile(unit[:m], p + q)]
+        shift = np.r_[[0.0] * centre, origin[m:], np.tile(origin[:m], p), [0] * m * q]
+        change = np.diag(1 / scale)
+        change[: int(centre)] -= shift / scale
+        return change
 
-
-def _coefficients(
-    state: BankState, f: int, theta: Array, sigma: Array
-) -> tuple[Array, Array]:
-    """Return each equation's coefficients and their standard deviations."""
-    (m, d), (p, q) = theta.shape, state.orders[f]
-    origin, unit = state.columns[:, ORIGIN], state.columns[:, UNIT]
-    # A regressor of the filter is (the user's - shift) / scale.
-    scale = np.r_[[1.0] * state.centre, unit[m:], np.tile(unit[:m], p + q)]
-    shift = np.r_[[0.0] * state.centre, origin[m:], np.tile(origin[:m], p), [0] * m * q]
-    change = np.diag(1 / scale)
-    change[: int(state.centre)] -= shift / scale
-    values = unit[:m, None] * (theta @ change.T)
-    values[:, : int(state.centre)] += origin[:m, None]
-    std = np.zeros((state.factor.shape[1], d))
-    for g, factor in enumerate(state.factor[f, :, :d, :d] if d else ()):
-        rotated = solve_triangular(factor, change.T, "T", unit_diagonal=True)
-        std[g] = np.hypot.reduce(rotated / np.sqrt(factor.diagonal())[:, None])
-    return values, (unit[:m] * np.sqrt(sigma.diagonal()))[:, None] * np.abs(std)
+    def _listed(self, table: Array) -> Array:
+        """Put a table with a row for each equation in statsmodels' sequence."""
+        n_ar = len(table) * self.state.orders[self.f, 0]
+        edges = np.cumsum([self.state.centre, len(self.x_names), n_ar])
+        return np.concatenate([np.split(table, edges, 1)[i].ravel() for i in _BLOCKS])
 
 
 def _noise(state: BankState, f: int, sigma: Array) -> tuple[Array, Array]:

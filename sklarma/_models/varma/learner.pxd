@@ -5,7 +5,6 @@ from .filters cimport Filters
 
 cdef class Learner(Filters):
     cdef const double[:, ::1] lag_precision
-    cdef double[:, :, ::1] max_ridge
     cdef double persistence
 
     cdef void learn(self, Index f, bint first) noexcept nogil
@@ -14,4 +13,4 @@ cdef class Learner(Filters):
     cdef void _add_squares(self, Index f, double keep) noexcept nogil
     cdef void _adapt(self, Index f) noexcept nogil
     cdef void _drop_residuals(self, Index f) noexcept nogil
-    cdef void _set_prior(self, Index f, Index i, double target) noexcept nogil
+    cdef void _set_prior(self, Index f, Index i, double wanted) noexcept nogil

@@ -15,6 +15,7 @@ from sklarma._numerics.linalg cimport Index, givens_update
 
 from .columns cimport LEAST_VARIANCE, Column, mean_square, variation
 from .filters cimport Filters
+from .regression cimport Regression, pivot, place, target, term
 
 # Prior precisions, for series and regressors scaled by their whole variation.
 cdef double REGRESSOR_PRECISION = 0.25
@@ -31,8 +32,8 @@ cdef double RESOLUTION = 1e-24
 cdef double STALE_SHOCKS = 4
 
 
-cdef inline bint near(double held, double target) noexcept nogil:
-    return held < SLACK * target and target < SLACK * held
+cdef inline bint near(double held, double wanted) noexcept nogil:
+    return held < SLACK * wanted and wanted < SLACK * held
 
 
 cdef void loosen_constants(Learner bank) noexcept nogil:
@@ -42,7 +43,7 @@ cdef void loosen_constants(Learner bank) noexcept nogil:
     for that. The constant comes first in a factor, so the rest of it stands.
     """
     cdef Index f, g
-    for f in range(bank.n_filters):
+    for f in range(bank.n_joint):
         for g in range(bank.n_groups if bank.size(f) > bank.n_fixed else 0):
             bank.factor[f, g, 0, 0] = min(bank.factor[f, g, 0, 0], LOOSE_ROWS)
 
@@ -53,32 +54,31 @@ cdef class Learner(Filters):
     def __init__(self, state):
         Filters.__init__(self, state)
         self.lag_precision, self.persistence = state.lag_precision, state.persistence
-        self.max_ridge = state.max_ridge
-        if not (
-            state.lag_precision.shape == state.lags.shape
-            and state.max_ridge.shape == state.ridge.shape
-        ):
+        if state.lag_precision.shape != state.lags.shape:
             raise ValueError("The arrays of the state do not fit together.")
 
     cdef void learn(self, Index f, bint first) noexcept nogil:
         """Add the row to the regressions of the series present, and let them forget."""
-        cdef Index a, g, i, j, m = self.m, d = self.size(f)
+        cdef Index a, g, i, j, m = self.m
         cdef double lag_variance
+        cdef Regression* r
         for j in range(m):
             self.signs[j] = 0
-        for a in range(min(self.n_present, self.n_groups)):
+        for a in range(min(self.n_present, self.groups(f))):
             g = self.present[a]
-            for i in range(d):
-                self.row[i] = self.z[i]
-            for j in range(m):
-                self.row[d + j] = self.x[j] if self.x[j] == self.x[j] else 0
+            r = self.regression(f, g)
+            for i in range(r.d):
+                self.row[i] = self.z[term(r, i)]
+            for j in range(r.width - r.d):
+                self.row[r.d + j] = self.x[j] if self.x[j] == self.x[j] else 0
+            self.row[target(r, g)] = self.x[g]
             # A row whose lags are guesses is noisier, so it counts for less.
             lag_variance = self.total[g, g] - self.noise[g, g]
             self._add(f, g, 1 / (1 + lag_variance / self.sigma[g, g]))
-            for i in range(d):
-                self.factor[f, g, i, i] *= self.forgetting
-                self.ridge[f, g, i] *= self.forgetting
-                self.max_ridge[f, g, i] *= self.forgetting
+            for i in range(r.d):
+                pivot(r, i)[0] *= self.forgetting
+                r.ridge[i] *= self.forgetting
+                r.max_ridge[i] *= self.forgetting
         self._add_squares(f, self.forgetting)
         for a in range(self.n_present):
             j = self.present[a]
@@ -91,14 +91,15 @@ cdef class Learner(Filters):
 
     cdef void _add(self, Index f, Index g, double weight) noexcept nogil:
         """Absorb `row` in one factor, and note the standardised errors."""
-        cdef Index j = g, d = self.size(f)
+        cdef Index j = g
+        cdef Regression* r = self.regression(f, g)
         cdef double left = sqrt(fabs(givens_update(
-            &self.factor[f, g, 0, 0], self.stride, d, d + self.m, &self.row[0], weight
+            r.factor, r.stride, r.d, r.width, &self.row[0], weight
         )))
         while j < self.m:
-            self.errors[j] = left * self.row[d + j]
+            self.errors[j] = left * self.row[target(r, j)]
             self.signs[j] = 1 if weight > 0 else -1
-            j += self.n_groups
+            j += r.series_step
 
     cdef void _add_squares(self, Index f, double keep) noexcept nogil:
         """Add the noted errors to the sums of squares and products."""
@@ -146,26 +147,32 @@ cdef class Learner(Filters):
         and would pin the MA coefficients down for good. They come last in the
         factor, so the rest of it stands.
         """
-        cdef Index g, i, j, m = self.m, d = self.size(f)
-        cdef Index start = self.n_fixed + m * self.orders[f, 0]
-        for i in range(start, d):
+        cdef Index g, i, j, a, m = self.m
+        cdef Regression* r
+        for i in range(self.n_fixed + m * self.orders[f, 0], self.size(f)):
             for j in range(m):
-                g = j % self.n_groups
-                self.errors[j] = sqrt(self.factor[f, g, i, i])
-                self.errors[j] *= self.factor[f, g, i, d + j]
-                self.signs[j], self.shock_squares[f, j] = 1, 0
+                r = self.regression(f, j)
+                a = place(r, i)
+                self.signs[j], self.shock_squares[f, j] = a >= 0, 0
+                if a >= 0:
+                    self.errors[j] = sqrt(pivot(r, a)[0])
+                    self.errors[j] *= r.factor[a * r.stride + target(r, j)]
             self._add_squares(f, 1)
             self.lags[f, i - self.n_fixed] = 0
-            for g in range(self.n_groups):
-                for j in range(i):
-                    self.factor[f, g, j, i] = 0
-                for j in range(d, d + m):
-                    self.factor[f, g, i, j] = 0
-                self.factor[f, g, i, i] = self.ridge[f, g, i]
+            for g in range(self.groups(f)):
+                r = self.regression(f, g)
+                a = place(r, i)
+                if a < 0:
+                    continue
+                for j in range(a):
+                    r.factor[j * r.stride + a] = 0
+                for j in range(r.d, r.width):
+                    r.factor[a * r.stride + j] = 0
+                pivot(r, a)[0] = r.ridge[a]
 
     cdef void _adapt(self, Index f) noexcept nogil:
         cdef Index i, j, lag, m = self.m
-        cdef double scale, target, level_share = 1, noise_share = 1
+        cdef double scale, wanted, level_share = 1, noise_share = 1
         cdef Column* column
         for j in range(m):
             column = self.column(j)
@@ -183,25 +190,29 @@ cdef class Learner(Filters):
         if self.centre:
             self._set_prior(f, 0, CONSTANT_PRECISION * level_share)
         for i in range(self.k):
-            target = REGRESSOR_PRECISION * noise_share * self.x_variance[i]
-            self._set_prior(f, self.centre + i, target)
+            wanted = REGRESSOR_PRECISION * noise_share * self.x_variance[i]
+            self._set_prior(f, self.centre + i, wanted)
         for lag in range(self.orders[f, 0] + self.orders[f, 1]):
             for j in range(m):
                 i = lag * m + j
-                target = self.lag_precision[f, i] * self.scale[f, j]
+                wanted = self.lag_precision[f, i] * self.scale[f, j]
                 i += self.n_fixed
-                if self.n_groups > 1 or not near(self.ridge[f, 0, i], target):
-                    self._set_prior(f, i, target)
+                if self.groups(f) > 1 or not near(self.ridge[f, 0, i], wanted):
+                    self._set_prior(f, i, wanted)
 
-    cdef void _set_prior(self, Index f, Index i, double target) noexcept nogil:
-        """Bring regressor i's prior precision to `target`, by a row of its own."""
-        cdef Index a, g, j
+    cdef void _set_prior(self, Index f, Index i, double wanted) noexcept nogil:
+        """Bring the prior precision of z[i] to `wanted`, by a row of its own."""
+        cdef Index a, b, j
         cdef double held, goal, change
         cdef bint changed = False
-        for a in range(min(self.n_present, self.n_groups)):
-            g = self.present[a]
-            held = self.ridge[f, g, i]
-            goal = max(target, LEAST_SHARE * self.max_ridge[f, g, i])
+        cdef Regression* r
+        for a in range(min(self.n_present, self.groups(f))):
+            r = self.regression(f, self.present[a])
+            b = place(r, i)
+            if b < 0:
+                continue
+            held = r.ridge[b]
+            goal = max(wanted, LEAST_SHARE * r.max_ridge[b])
             if near(held, goal):
                 continue
             if not changed:
@@ -210,12 +221,12 @@ cdef class Learner(Filters):
                     self.signs[j] = 0
             # Taking out at most half is as stable as adding.
             change = max(goal - held, -held / 2)
-            for j in range(self.stride):
-                self.row[j] = j == i
+            for j in range(r.width):
+                self.row[j] = j == b
             if self.orders[f, 0] and 0 <= i - self.n_fixed < self.m:
-                self.row[self.size(f) + i - self.n_fixed] = self.persistence
-            self._add(f, g, change)
-            self.ridge[f, g, i] = held + change
-            self.max_ridge[f, g, i] = max(self.max_ridge[f, g, i], held + change)
+                self.row[target(r, i - self.n_fixed)] = self.persistence
+            self._add(f, self.present[a], change)
+            r.ridge[b] = held + change
+            r.max_ridge[b] = max(r.max_ridge[b], held + change)
         if changed:
             self._add_squares(f, 1)

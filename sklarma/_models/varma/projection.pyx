@@ -19,6 +19,7 @@ from sklarma._numerics.linalg cimport Index, cholesky, dot
 
 from .columns cimport mean_square, standardise
 from .filters cimport LEAST_PIVOT, Filters
+from .regression cimport Regression, pivot, term
 
 # An explosive forecast is held once it is this many times the size of the data.
 cdef double GROWTH = 1e40
@@ -81,7 +82,8 @@ cdef class Projector(Filters):
         self, Index f, const double[:, ::1] X, Index t, double[:, ::1] loadings
     ) noexcept nogil:
         """Predict a row of which nothing is seen, and whiten its regressors."""
-        cdef Index g, i, j, a, d = self.size(f)
+        cdef Index i, j, a
+        cdef Regression* r
         for j in range(self.m):
             self.x[j] = NAN
         for j in range(self.k):
@@ -90,13 +92,13 @@ cdef class Projector(Filters):
             )
         self.predict(f)
         for j in range(self.m):
-            g = j % self.n_groups
-            for i in range(d):
-                loadings[j, i] = self.z[i] if self.column(j).weight else 0
-            for i in range(d):
-                for a in range(i + 1, d):
-                    loadings[j, a] -= loadings[j, i] * self.factor[f, g, i, a]
-                loadings[j, i] /= sqrt(self.factor[f, g, i, i])
+            r = self.regression(f, j)
+            for i in range(r.d):
+                self.row[i] = self.z[term(r, i)] if self.column(j).weight else 0
+            for i in range(r.d):
+                for a in range(i + 1, r.d):
+                    self.row[a] -= self.row[i] * r.factor[i * r.stride + a]
+                loadings[j, term(r, i)] = self.row[i] / sqrt(pivot(r, i)[0])
             # The coefficients' error persists, so `_differentiate` carries it instead.
             self.leverage[j] = 0
         self.error_covariance(f)

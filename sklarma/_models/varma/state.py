@@ -10,7 +10,7 @@ from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
 # The fields of a row of ``BankState.columns`` that are read outside the kernel.
-ORIGIN, UNIT, SEEN, SCALED, WEIGHT = 0, 1, 2, 3, 6
+ORIGIN, UNIT, SEEN, SCALED, WEIGHT, MEAN, SQUARES = 0, 1, 2, 3, 6, 7, 8
 _COLUMN_FIELDS = 9
 
 # Log prior odds against each lag but the first AR lag, for each series.
@@ -20,6 +20,8 @@ LAG_PENALTY = 1.0
 LAG_PRECISION = 2.0
 # Prior mean of the coefficient of each series' own last value.
 PERSISTENCE = 0.8
+# With fewer series, separate filters save too few coefficients to repay their cost.
+MANY_SERIES = 3
 # Until the prior can be scaled, the constant must be nearly free.
 _FIRST_CONSTANT_PRECISION = 0.01
 
@@ -30,7 +32,9 @@ class BankState(NamedTuple):
 
     Filter ``f`` has ``s = m (p + q)`` lags and ``d = centre + k + s`` regressors; it
     uses the leading part of arrays that are sized for the largest filter. Values
-    are standardised by ``columns``.
+    are standardised by ``columns``. The joint filters come first. If there are
+    separate ones, in which each series has only its own lags, they follow in the same
+    sequence, without white noise.
 
     Attributes
     ----------
@@ -57,9 +61,9 @@ class BankState(NamedTuple):
         Discounted counts of residuals, and sums of the squares of those used as lags.
     evidence : ndarray
         Discounted sums of log predictive densities, less the largest.
-    factor : ndarray of shape (filters, groups, d, d + m)
+    factor : ndarray of shape (joint filters, groups, d, d + m)
         The factorised regressions. All series share one until a value is missing.
-    ridge, max_ridge : ndarray of shape (filters, groups, d)
+    ridge, max_ridge : ndarray of shape (joint filters, groups, d)
         The prior precision that is inside ``factor``, and its discounted maximum.
     scale : ndarray of shape (filters, m)
         The noise variance that the prior is measured in.
@@ -68,6 +72,10 @@ class BankState(NamedTuple):
     lags, lag_cov, uncertain : ndarray
         Past values and residuals, newest first; their covariance after a gap, and
         whether it is anything but zero.
+    own_factor, own_ridge, own_max_ridge : ndarray
+        The regressions of the separate filters, one for each series.
+    x_steps : ndarray of shape (k,)
+        Discounted sums of the regressors' squared changes; empty if not recorded.
     """
 
     orders: Array
@@ -94,6 +102,23 @@ class BankState(NamedTuple):
     lags: Array
     lag_cov: Array
     uncertain: Array
+    own_factor: Array = np.empty((0, 0, 0, 0))
+    own_ridge: Array = np.empty((0, 0, 0))
+    own_max_ridge: Array = np.empty((0, 0, 0))
+    x_steps: Array = np.empty(0)
+
+    @property
+    def n_joint(self) -> int:
+        """The number of joint filters, which is that of the orders."""
+        return len(self.factor)
+
+    def by_order(self, probabilities: Array) -> Array:
+        """Add up the filters of each order, along the last axis."""
+        if not len(self.own_factor):
+            return probabilities
+        total = probabilities[..., : self.n_joint].copy()
+        total[..., 1:] += probabilities[..., self.n_joint :]
+        return total
 
     @property
     def series(self) -> Array:
@@ -133,11 +158,13 @@ def initial_state(
     weighted: bool = True,
     forgetting: float = 1.0,
     noise_cov: Array | None = None,
+    separate: bool = False,
 ) -> BankState:
     """Return the state of a bank that has seen nothing."""
     grid = [(p, q) for p in range(max_p + 1) for q in range(max_q + 1)]
     orders = np.array(grid, dtype=np.longlong)
-    n, s = len(orders), max(m * (max_p + max_q), 1)
+    own = orders[1:] if separate else orders[:0]
+    n, s = len(orders) + len(own), max(m * (max_p + max_q), 1)
     d = centre + k + s
     columns = np.zeros((m + k, _COLUMN_FIELDS))
     columns[:, UNIT] = 1.0
@@ -147,12 +174,24 @@ def initial_state(
         columns[:m, UNIT], columns[:m, SCALED] = unit, 1.0
         correlation = np.ascontiguousarray(noise_cov / unit / unit[:, None])
     factor, ridge = _prior_factor(orders, m, centre + k, d)
-    ridge[:, :, :centre] = factor[:, :, :centre, 0] = _FIRST_CONSTANT_PRECISION
+    own_factor, own_ridge = (
+        np.repeat(part, m, axis=1)
+        for part in _prior_factor(own, 1, centre + k, centre + k + s // m)
+    )
+    for sums, held in ((factor, ridge), (own_factor, own_ridge)):
+        held[:, :, :centre] = _FIRST_CONSTANT_PRECISION
+        sums[:, :, :centre, 0] = _FIRST_CONSTANT_PRECISION
+    every = np.vstack([orders, own])
+    # How many series each filter's regressions have the lags of.
+    widths = np.repeat([m, 1], [len(orders), len(own)])
+    log_prior = -LAG_PENALTY * m * (every.sum(axis=1) - (every[:, 0] > 0))
+    # The two filters of an order share its prior.
+    log_prior[1:] -= np.log(1 + separate)
     return BankState(
-        orders=orders,
-        log_prior=-LAG_PENALTY * m * (orders.sum(axis=1) - (orders[:, 0] > 0)),
-        least_rows=_least_rows(orders, m, centre + k),
-        lag_precision=np.full((n, s), LAG_PRECISION * max(m, 2)),
+        orders=every,
+        log_prior=log_prior,
+        least_rows=_least_rows(every, widths, centre + k),
+        lag_precision=np.outer(LAG_PRECISION * np.maximum(widths, 2), np.ones(s)),
         persistence=PERSISTENCE,
         centre=centre,
         weighted=weighted,
@@ -173,6 +212,10 @@ def initial_state(
         lags=np.zeros((n, s)),
         lag_cov=np.zeros((n, s, s)),
         uncertain=np.zeros(n, dtype=np.uint8),
+        own_factor=own_factor,
+        own_ridge=own_ridge,
+        own_max_ridge=own_ridge.copy(),
+        x_steps=np.zeros(k),
     )
 
 
@@ -189,9 +232,9 @@ def _prior_factor(orders: Array, m: int, n_fixed: int, d: int) -> tuple[Array, A
     return factor, np.ones((len(orders), 1, d))
 
 
-def _least_rows(orders: Array, m: int, n_fixed: int) -> Array:
+def _least_rows(orders: Array, widths: Array, n_fixed: int) -> Array:
     """Return the rows that each order needs: its lags, and more than its terms."""
-    rows = orders[:, 0] + n_fixed + m * orders.sum(axis=1) + 1
+    rows = orders[:, 0] + n_fixed + widths * orders.sum(axis=1) + 1
     # The prior carries a first lag. Without one, a few rows of many wandering series
     # would pass for white noise, with intervals far too narrow.
     rows[(orders == (1, 0)).all(axis=1)] = n_fixed + 2

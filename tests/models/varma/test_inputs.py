@@ -69,7 +69,7 @@ def test_few_rows_give_intervals_of_the_size_of_the_data(n, m):
     assert (upper - lower > 2 * y.std(axis=0)).all()
     assert (upper - lower < 40 * y.std(axis=0)).all()
     for p, q in model.order_probabilities_.loc[lambda s: s > 0].index:
-        assert (p, q) == (1, 0) or m * (p + q) + 1 < n - p
+        assert (p, q) == (1, 0) or p + q + 1 < n - p
 
 
 def test_orders_that_were_asked_for_but_lack_rows_warn():
@@ -79,7 +79,7 @@ def test_orders_that_were_asked_for_but_lack_rows_warn():
 
 def test_a_first_lag_is_within_reach_of_more_series_than_rows():
     y = np.random.default_rng(0).normal(size=(12, 15)).cumsum(axis=0)
-    probabilities = MultiModelVARMA().fit(y=y).order_probabilities_
+    probabilities = MultiModelVARMA(shrinkage=False).fit(y=y).order_probabilities_
     assert set(probabilities[probabilities > 0].index) == {(0, 0), (1, 0)}
 
 

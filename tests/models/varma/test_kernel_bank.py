@@ -145,6 +145,48 @@ def test_residuals_from_before_a_strong_regressor_was_learned_are_dropped():
     assert_allclose(found.bank.describe(1)[0], models[1].theta, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.parametrize("forgetting", [1.0, 0.95])
+def test_each_separate_filter_equals_batch_regressions_on_own_lags(forgetting):
+    y, X = sample()
+    states, rows = row_by_row(y, X, forgetting=forgetting, separate=True)
+    last = states[-1]
+    for own, (p, q) in enumerate(last.orders[last.n_joint :]):
+        f = last.n_joint + own
+        Z = regressors(states, rows, f)
+        Z[: first_residual_row(states, f), Z.shape[1] - 2 * q :] = 0
+        root = np.sqrt(forgetting ** np.arange(len(y), 0, -1))[p:]
+        found, sigma, _ = FilterBank(last).describe(f)
+        for j in range(2):
+            terms = np.r_[:2, 2 + j : Z.shape[1] : 2]
+            prior = np.diag(np.sqrt(last.own_ridge[own, j, : len(terms)]))
+            left = np.vstack([Z[p:, terms] * root[:, None], prior])
+            right = np.r_[rows[p:, j] * root, 0.8 * (p > 0) * prior[2]]
+            theta, squares = np.linalg.lstsq(left, right)[:2]
+            assert_allclose(found[j, terms], theta, atol=1e-10)
+            assert not np.delete(found[j], terms).any()
+            count = (root[1:] ** 2).sum() + 1
+            assert_allclose(sigma[j, j], (squares[0] + last.scale[f, j]) / count)
+
+
+def test_separate_filters_leave_the_joint_ones_as_they_are():
+    y, X = sample()
+    y[[20, 21, 50], 0] = np.nan
+    plain, both = (
+        run_bank(initial_state(2, 1, 2, 1, separate=separate), y, X, learn=True)
+        for separate in (False, True)
+    )
+    assert_allclose(both.state.factor, plain.state.factor)
+    odds = both.path[-1, 1:6] / plain.path[-1, 1:]
+    assert_allclose(odds, odds[0])
+
+
+def test_the_changes_of_the_regressors_are_summed():
+    y, X = sample(30)
+    states, rows = row_by_row(y, X, forgetting=0.9)
+    expected = 0.9 ** np.arange(28, -1, -1) @ np.diff(rows[:, 2]) ** 2
+    assert_allclose(states[-1].x_steps, expected)
+
+
 @pytest.mark.parametrize(
     "field",
     [
@@ -165,10 +207,14 @@ def test_residuals_from_before_a_strong_regressor_was_learned_are_dropped():
         "lags",
         "lag_cov",
         "uncertain",
+        "own_factor",
+        "own_ridge",
+        "own_max_ridge",
+        "x_steps",
     ],
 )
 def test_arrays_of_the_wrong_size_are_refused(field):
-    state = initial_state(2, 1, 1, 1)
+    state = initial_state(2, 2, 1, 1, separate=True)
     with pytest.raises(ValueError, match="do not fit"):
         FilterBank(state._replace(**{field: getattr(state, field)[:-1]}))
 
