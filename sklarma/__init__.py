@@ -10,6 +10,7 @@ from ._models.criterion import CriterionARIMA, CriterionVARMA
 from ._models.indicator import NoiseIndicatorARMA
 from ._models.ma import BayesianMA
 from ._models.polynomial import PolynomialARMA
+from ._models.stationarized import Stationarized
 from ._models.varma import MultiModelVARMA
 from ._tools import compare, forecast_many, one_step_log_score, one_step_r2, to_arviz
 
@@ -25,6 +26,7 @@ __all__ = [
     "MultiModelVARMA",
     "NoiseIndicatorARMA",
     "PolynomialARMA",
+    "Stationarized",
     "compare",
     "forecast_many",
     "one_step_log_score",

@@ -30,6 +30,7 @@ from .exact.composite import CompositePredictor, PatternMonitor, Patterns, find_
 from .exact.fitting import exact_fit
 from .fit import Fit
 from .state import History, Span, State, is_due, updated
+from .stationarity import warn_unless_stationary
 
 MAX_SIMULATED = 10**8
 
@@ -91,6 +92,9 @@ class Forecaster(RegressorMixin, Fitted):
         grid = first_grid(
             read_rows(X, y), self._name, multivariate=self._multivariate, whole=True
         )
+        # An estimator with a period has differences and seasons of its own.
+        if not hasattr(self, "period"):
+            warn_unless_stationary(grid.data(self._multivariate), self._name)
         return self._fit_grid(grid)
 
     def _fit_grid(self, grid: Grid) -> Self:
@@ -120,11 +124,14 @@ class Forecaster(RegressorMixin, Fitted):
     ) -> Self:
         history = History((Span.of(grid, fit.fitted, fit.fitted_std),))
         # First, since the caller may have turned warnings into errors.
-        if fit.problem:
-            warn(f"{self._name} did not converge: {fit.problem}", ConvergenceWarning)
+        self._warn_unless_converged(fit)
         fit = replace(fit, fitted=np.empty(0), fitted_std=np.empty(0))
         self._state_ = State(fit, grid.times, grid.layout, history, patterns, monitor)
         return self
+
+    def _warn_unless_converged(self, fit: Fit) -> None:
+        if fit.problem:
+            warn(f"{self._name} did not converge: {fit.problem}", ConvergenceWarning)
 
     @property
     def _name(self) -> str:

@@ -2,18 +2,16 @@
 
 import numpy as np
 
+from sklarma._base.stationarity import regression_errors
 from sklarma._numerics.interpolation import interpolate_gaps
-from sklarma._numerics.scaling import Scaling
+from sklarma._numerics.unit_roots import FLAT, KPSS_AT_5_PERCENT, kpss
 from sklarma._utils.checks import warn
 from sklarma._utils.types import Array
 
 MAX_D, MAX_SEASONAL_D = 2, 1
 
-_KPSS_AT_5_PERCENT = 0.463
 # The seasonal strength above which ``auto.arima`` takes a seasonal difference.
 _STRONG_SEASON = 0.64
-# What is left of a standardised series below this is rounding.
-_FLAT = 1e-12
 
 
 def choose_differences(
@@ -21,7 +19,7 @@ def choose_differences(
 ) -> tuple[int, int]:
     """Return ``(d, D)``: by test where None, and no more than the data can bear."""
     seen = np.flatnonzero(~np.isnan(y))
-    errors = _regression_errors(y, X)[seen[0] : seen[-1] + 1]
+    errors = regression_errors(y, X)[seen[0] : seen[-1] + 1]
     # Rows beyond those that the regression and the variance need.
     spare = len(seen) - X.shape[1] - 2
     every_phase = len(np.unique(seen % period)) == period
@@ -53,19 +51,9 @@ def choose_differences(
 def has_unit_root(values: Array) -> bool:
     """Tell whether the KPSS test rejects a stationary level at 5%."""
     values = values[~np.isnan(values)]
-    if len(values) < 4 or np.ptp(values) < _FLAT:
+    if len(values) < 4 or np.ptp(values) < FLAT:
         return False
-    return kpss(values, int(3 * np.sqrt(len(values)) / 13)) > _KPSS_AT_5_PERCENT
-
-
-def kpss(values: Array, lags: int) -> float:
-    """Return the KPSS statistic, whose statsmodels form changes between releases."""
-    errors = values - values.mean()
-    long_run = errors @ errors + 2 * sum(
-        (1 - lag / (lags + 1)) * (errors[lag:] @ errors[:-lag])
-        for lag in range(1, lags + 1)
-    )
-    return float((errors.cumsum() ** 2).mean() / long_run)
+    return kpss(values, int(3 * np.sqrt(len(values)) / 13)) > KPSS_AT_5_PERCENT
 
 
 def seasonal_strength(values: Array, period: int) -> float:
@@ -75,15 +63,6 @@ def seasonal_strength(values: Array, period: int) -> float:
     parts = STL(interpolate_gaps(values), period, seasonal=11, seasonal_deg=0).fit()
     seen = ~np.isnan(values)
     detrended = np.var((parts.resid + parts.seasonal)[seen])
-    if detrended < _FLAT**2:
+    if detrended < FLAT**2:
         return 0.0
     return float(1 - np.var(parts.resid[seen]) / detrended)
-
-
-def _regression_errors(y: Array, X: Array) -> Array:
-    seen = ~np.isnan(y)
-    y = Scaling.of(y).apply(y)
-    if not X.shape[1]:
-        return y
-    X = Scaling.of(X[seen]).apply(X)
-    return y - X @ np.linalg.lstsq(X[seen], y[seen])[0]

@@ -33,17 +33,17 @@ _MAX_COUPLED = 600
 _MAX_RADIUS = 0.99
 
 
-def coefficient_std(
+def coefficient_errors(
     state: BankState, f: int, theta: Array, sigma: Array, change: Array
-) -> Array:
-    """Return the root mean square errors of ``theta @ change.T``, for filter ``f``.
+) -> tuple[Array, Array]:
+    """Return the bias and root mean square error of ``theta @ change.T`` in filter f.
 
-    They are NaN for the cross effects that a separate filter leaves out.
+    The latter is NaN for the cross effects that a separate filter leaves out.
     """
     (m, d), (p, q) = theta.shape, state.orders[f]
-    std, own = np.full((m, d), np.nan), f - state.n_joint
+    bias, std, own = np.zeros((m, d)), np.full((m, d), np.nan), f - state.n_joint
     if not d:
-        return std
+        return bias, std
     first, noise = d - m * (p + q), np.sqrt(sigma.diagonal())
     transition = _transition(state, theta, p, q)
     ma = theta[:, d - m * q :].reshape(m, q, m).transpose(1, 0, 2)
@@ -59,11 +59,12 @@ def coefficient_std(
             factors, ridges = state.own_factor[own, block], state.own_ridge[own, block]
         size, square, rows = len(terms), np.ix_(terms, terms), np.ix_(block, terms)
         roots = [_root(factor[:size, :size]) for factor in factors]
+        means = np.zeros((len(block), size))
         squares = np.tile(np.eye(size), (len(block), 1, 1))
         if q:
             fullest = state.counts[f, block].argmax()
             pulls = to_prior[rows] * ridges[fullest, :size], dilution[rows]
-            squares = _mean_squares(
+            means, squares = _moments(
                 roots[fullest],
                 transition[square],
                 ma[:, block][:, :, block],
@@ -71,13 +72,14 @@ def coefficient_std(
                 np.array(pulls),
                 state.counts[f, block[fullest]],
             )
-        for j, root, whitened in zip(block, roots, squares, strict=True):
+        for j, root, mean, whitened in zip(block, roots, means, squares, strict=True):
             axes = linalg.solve_triangular(root, change[square].T, lower=True)
+            bias[j, terms] = noise[j] * mean @ axes
             # Squares in the user's units could overflow.
             length = np.hypot.reduce(np.abs(axes))
             axes /= length
             std[j, terms] = noise[j] * length * (axes * (whitened @ axes)).sum(0) ** 0.5
-    return std
+    return bias, std
 
 
 def _root(factor: Array) -> Array:
@@ -106,10 +108,10 @@ def _transition(state: BankState, theta: Array, p: int, q: int) -> Array:
     return transition
 
 
-def _mean_squares(
+def _moments(
     root: Array, transition: Array, ma: Array, sigma: Array, pulls: Array, n_rows: float
-) -> Array:
-    """Return the mean of u u' for each equation, ``(m, d, d)``.
+) -> tuple[Array, Array]:
+    """Return the means of u and of u u' for each equation.
 
     ``root`` is the Cholesky factor of V. ``pulls`` are the two sources of bias, as
     errors of V times the coefficients: the prior's, and that of one unit of leverage.
@@ -138,7 +140,7 @@ def _mean_squares(
     forced[:-1] = np.column_stack([drift + np.eye(m * d) / 2, d * dilution])
     bias = linalg.expm(forced * time)[:-1] @ np.r_[prior, 1]
     cov += decay @ white @ decay.T + np.outer(bias, bias)
-    return np.einsum("iaib->iab", cov.reshape(m, d, m, d))
+    return bias.reshape(m, d), np.einsum("iaib->iab", cov.reshape(m, d, m, d))
 
 
 def _integrate(drift: Array, noise: Array, time: float) -> tuple[Array, Array]:

@@ -321,6 +321,9 @@ cdef class Filters:
             for a in range(self.n_present):
                 value += self.total[j, self.present[a]] * self.solved[a]
                 residual += self.sigma[j, self.present[a]] * self.solved[a]
+            if f >= self.n_joint and self.n_present == m and not self.uncertain[f]:
+                # Separate regressions err apart, however their noises are correlated.
+                residual = (self.x[j] - self.predicted[j]) / (1 + self.leverage[j])
             self.joint_mean[j] = self.x[j] if self.x[j] == self.x[j] else value
             self.joint_mean[m + j] = residual
         for i in range(s):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -14,7 +14,7 @@ from sklarma._numerics.polynomials import varma_names
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .errors import coefficient_std
+from .errors import coefficient_errors
 from .predictor import BankPredictor, run_bank
 from .state import ORIGIN, SEEN, UNIT, WEIGHT, BankState
 
@@ -108,10 +108,17 @@ class _Parameters:
     @cached_property
     def _estimates(self) -> Estimates:
         state, f = self.state, self.f
-        table = coefficient_std(state, f, self.theta, self.sigma, self._change)
-        table *= state.series[:, UNIT, None]
-        std = np.r_[self._listed(table), _noise(state, f, self.sigma)[1]]
-        return Estimates.from_normal(self.names, self.values, std)
+        bias, std = (
+            self._listed(state.series[:, UNIT, None] * table)
+            for table in coefficient_errors(
+                state, f, self.theta, self.sigma, self._change
+            )
+        )
+        noise_std = _noise(state, f, self.sigma)[1]
+        # The bias is known only to about its own size, so it stays in the width too.
+        centre = self.values - np.r_[bias, 0 * noise_std]
+        found = Estimates.from_normal(self.names, centre, np.r_[std, noise_std])
+        return replace(found, values=self.values)
 
     @property
     def _change(self) -> Array:

@@ -1,4 +1,4 @@
-"""The eight estimators, and series to try them on."""
+"""The estimators, and series to try them on."""
 
 import warnings
 
@@ -19,10 +19,11 @@ QUICK = {
     "MultiModelVARMA": {},
     "NoiseIndicatorARMA": {"target_ess": 50},
     "PolynomialARMA": {"max_degree": 2, "max_p": 2, "max_q": 1, "target_ess": 100},
+    "Stationarized": {},
 }
 ALL = list(QUICK)
 SEASONAL = ["BayesianARIMA", "CriterionARIMA"]
-MULTIVARIATE = ["CriterionVARMA", "MultiModelVARMA"]
+MULTIVARIATE = ["CriterionVARMA", "MultiModelVARMA", "Stationarized"]
 ONLINE = ["ARMMAX", "MultiModelVARMA"]
 SAMPLERS = ["BayesianARIMA", "BayesianMA", "NoiseIndicatorARMA", "PolynomialARMA"]
 
@@ -33,7 +34,18 @@ def each(names=ALL):
     return pytest.mark.parametrize("name", names)
 
 
+def set_params(model, **params):
+    """Set each argument on the model, or on the estimator within that has it."""
+    own = model.get_params()
+    return model.set_params(
+        **{key if key in own else f"estimator__{key}": v for key, v in params.items()}
+    )
+
+
 def default(name, **params):
+    if name == "Stationarized":
+        model = sklarma.Stationarized(sklarma.MultiModelVARMA())
+        return set_params(model, **params)
     seed = {"random_state": 0} if name in SAMPLERS else {}
     return getattr(sklarma, name)(**seed | params)
 

@@ -31,6 +31,7 @@ from .estimators import (
 pytestmark = pytest.mark.filterwarnings("error")
 
 LINEAR = ["BayesianARIMA", "BayesianMA", "CriterionARIMA", *MULTIVARIATE]
+LINEAR.remove("Stationarized")
 
 
 def test_no_estimator_is_left_out_of_these_tests():
@@ -258,7 +259,7 @@ def test_stopping_early_is_admitted(name, case):
 
 @each()
 def test_only_online_estimators_have_partial_fit(name):
-    assert hasattr(default(name), "partial_fit") == (name in ONLINE)
+    assert hasattr(default(name), "partial_fit") == (name in [*ONLINE, "Stationarized"])
 
 
 @each(ONLINE)

@@ -135,5 +135,5 @@ def test_bad_input_leaves_the_model_as_it_was(name, case):
 @pytest.mark.parametrize("value", ["nonsense", -1.5, {}, np.nan, [[1, "a"]]], ids=repr)
 def test_a_bad_argument_is_named(name, value):
     for argument in quick(name).get_params():
-        with pytest.raises(ValueError, match=rf"\b{argument}\b"):
+        with pytest.raises(ValueError, match=rf"\b{argument.split('__')[-1]}\b"):
             quick(name, **{argument: value}).fit(COUNTS)

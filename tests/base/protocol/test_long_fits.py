@@ -9,21 +9,32 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from .estimators import MULTIVARIATE, SAMPLERS, arma, default, each, noise, quick, table
+from .estimators import (
+    MULTIVARIATE,
+    SAMPLERS,
+    arma,
+    default,
+    each,
+    noise,
+    quick,
+    set_params,
+    table,
+)
 
 needs_timer = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="POSIX only")
 
 
 @each()
 def test_every_size_has_a_limit(name):
-    sizes = [a for a in default(name).get_params() if a.startswith("max_")]
+    sizes = [a for a in default(name).get_params() if "max_" in a]
     huge = dict.fromkeys({*sizes} - {"max_iter"}, 10**9)
     huge |= {"n_chains": 10**9} if name in SAMPLERS else {}
     if "order" in default(name).get_params():
         huge["order"] = (10**9, 1, 1) if name.endswith("ARIMA") else (10**9, 1)
     assert huge
     for argument, value in huge.items():
-        with pytest.raises(ValueError, match=rf"limit of \d+: lower {argument}"):
+        own = argument.removeprefix("estimator__")
+        with pytest.raises(ValueError, match=rf"limit of \d+: lower {own}"):
             default(name, **{argument: value}).fit(arma(50))
 
 
@@ -85,7 +96,7 @@ def start_long_fit(name, model):
     if name in SAMPLERS:
         model.set_params(target_ess=1e6, max_iter=10**6).fit(arma(50_000))
     elif name in MULTIVARIATE:
-        model.set_params(max_p=5, max_q=5).fit(y=arma((100_000, 4)))
+        set_params(model, max_p=5, max_q=5).fit(y=arma((100_000, 4)))
     elif name == "ARMMAX":
         model.set_params(order=(10, 10)).fit(arma(1_000_000))
     else:

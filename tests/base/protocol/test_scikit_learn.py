@@ -36,9 +36,10 @@ def test_estimator_checks(name):
 @each()
 def test_grid_search_on_a_timeline(name):
     y = 50 + arma(90)
+    sizes = [a for a in quick(name).get_params() if a.endswith("max_p")]
     search = GridSearchCV(
         quick(name),
-        {"max_p": [1, 2]} if "max_p" in quick(name).get_params() else {"trend": ["c"]},
+        {sizes[0]: [1, 2]} if sizes else {"trend": ["c"]},
         cv=TimeSeriesSplit(2, test_size=15),
         scoring=one_step_log_score,
         error_score="raise",
