@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
 
 from sklarma._base.fit import Fit
 from sklarma._base.forecaster import Forecaster
-from sklarma._data.grid import Data
+from sklarma._base.state import History, Span, State
+from sklarma._data.grid import Data, first_grid
+from sklarma._data.inputs import read_rows
 from sklarma._mcmc.chains import RunLength
-from sklarma._utils.checks import check_choice, check_int, make_rng, warn
+from sklarma._utils.checks import check_choice, check_flag, check_int, make_rng, warn
 
-from .fitting import Setup, fit_criterion, fit_posterior, nonlinear_probability
-from .terms import WHITE_NOISE, Order
+from .ensemble import Ensemble
+from .fitting import Setup, fit_criterion, fit_posterior, search_posterior
+from .narmax.fitting import fit_terms, read_record
+from .report import equation, term_probabilities
+from .terms import WHITE_NOISE, Order, nonlinear_probability
 
 _DEFAULTS = Order(5, 6, 6)
 _LIMITS = Order(9, 30, 30)
+_MAX_INPUT_LAG = 1000
+# The summary lists the terms that are at least this probable.
+_SHOWN = 0.1
 
 
 class PolynomialARMA(Forecaster):
@@ -102,7 +114,9 @@ class PolynomialARMA(Forecaster):
         max_degree: int = _DEFAULTS.degree,
         max_p: int = _DEFAULTS.p,
         max_q: int = _DEFAULTS.q,
+        input_lags: Any = 0,
         selection: str = "rjmcmc",
+        robust: bool = True,
         point: str = "mean",
         n_chains: int = 4,
         max_iter: int = 12_000,
@@ -114,7 +128,9 @@ class PolynomialARMA(Forecaster):
         self.max_degree = max_degree
         self.max_p = max_p
         self.max_q = max_q
+        self.input_lags = input_lags
         self.selection = selection
+        self.robust = robust
         self.point = point
         self.n_chains = n_chains
         self.max_iter = max_iter
@@ -130,6 +146,78 @@ class PolynomialARMA(Forecaster):
         assert orders is not None
         return nonlinear_probability(orders)
 
+    @property
+    def term_probabilities_(self) -> pd.Series:
+        """The probability that each term is in the model, largest first."""
+        return term_probabilities(self._result)
+
+    @property
+    def outliers_(self) -> pd.Index:
+        """The times whose values were set aside in fitting."""
+        times = self._state.times
+        rows = self._result.extra.get("outliers", np.empty(0, dtype=int))
+        return times.index(0, times.n)[rows]
+
+    def apply(self, X: Any = None, y: Any = None) -> Self:
+        """Return a copy that has the same parameters and stands at a new record's end.
+
+        The record need not continue the training data. Given its first rows, the
+        copy's `forecast`, `get_forecast` and `simulate` run freely from there.
+
+        Parameters
+        ----------
+        X, y : array-like
+            As for `fit`, with at least as many rows as the longest lag allowed by
+            ``max_p`` and ``input_lags``.
+
+        Returns
+        -------
+        PolynomialARMA
+            Its fitted values and residuals are those of the new record. The parameters,
+            probabilities and criteria remain those of the training data.
+        """
+        fit, layout, rows = self._result, self._state.layout, read_rows(X, y)
+        if not isinstance(fit.predictor, Ensemble):
+            raise ValueError(
+                "The training series followed an exact pattern, so there is no "
+                "equation to apply to another. Call fit on the new record."
+            )
+        grid = first_grid(rows, self._name, multivariate=False, whole=False)
+        grid = grid._replace(
+            X=layout.regressors(replace(rows.X, values=grid.X), self._name)
+        )
+        mean, std, _, after = fit.predictor.along(grid.y[:, 0], grid.X)
+        extra = {key: value for key, value in fit.extra.items() if key != "outliers"}
+        other = copy(self)
+        other._state_ = State(
+            replace(fit, predictor=after, extra=extra),
+            grid.times,
+            replace(layout, pandas=grid.layout.pandas),
+            History((Span.of(grid, mean, std),)),
+            (None,),
+        )
+        return other
+
+    def _summary_tables(self) -> dict[str, pd.DataFrame]:
+        if "terms" not in self._result.extra:
+            return {}
+        likely = self.term_probabilities_[lambda share: share >= _SHOWN]
+        tables = {"Equation": equation(self._state.layout.y_names[0], self.params_)}
+        if len(likely):
+            tables["Most probable terms"] = likely.round(3).reset_index()
+        return tables
+
+    def _input_lags(self) -> tuple[int, ...]:
+        lags = self.input_lags
+        if not (isinstance(lags, list | tuple | range) or np.ndim(lags) == 1):
+            return tuple(range(check_int("input_lags", lags, 0, _MAX_INPUT_LAG) + 1))
+        listed = [check_int("input_lags", lag, 0, _MAX_INPUT_LAG) for lag in lags]
+        if not listed or len(set(listed)) < len(listed):
+            raise ValueError(
+                f"input_lags must list one or more distinct lags, got {lags!r}."
+            )
+        return tuple(sorted(listed))
+
     def _largest(self) -> Order:
         return Order(
             check_int("max_degree", self.max_degree, 1, _LIMITS.degree),
@@ -139,13 +227,39 @@ class PolynomialARMA(Forecaster):
 
     def _check_params(self) -> None:
         self._largest()
-        check_choice("selection", self.selection, ("rjmcmc", "aic", "bic"))
+        check_choice("selection", self.selection, ("rjmcmc", "terms", "aic", "bic"))
+        if any(self._input_lags()) and self.selection in ("aic", "bic"):
+            raise ValueError(
+                f"selection={self.selection!r} ranks whole orders, which have no lags "
+                "of X. With input_lags, set selection='terms'."
+            )
+        check_flag("robust", self.robust)
         RunLength.of(self)
 
     def _fit(self, data: Data) -> Fit:
+        asked, lags, run = self._largest(), self._input_lags(), RunLength.of(self)
+        if self.selection in ("aic", "bic"):
+            setup = Setup.of(data, asked)
+            self._warn_if_cut(data, setup.space.largest)
+            return fit_criterion(setup, self.selection, self.verbose)
+        rng = make_rng(self.random_state)
+        if self.selection == "terms" or any(lags):
+            record = read_record(data, asked, lags)
+            variables = record.variables
+            degree = variables.degree(asked.degree)
+            if degree < asked.degree != _DEFAULTS.degree:
+                warn(
+                    f"{variables.size} variables have too many monomials: lowered "
+                    f"max_degree={asked.degree} to {degree}. Use fewer lags to keep it."
+                )
+            self._warn_if_cut(data, Order(asked.degree, variables.p, variables.q))
+            return fit_terms(data, record, degree, self.robust, run, rng)
+        setup, fitter, fits = search_posterior(data, asked, self.robust, self.verbose)
+        self._warn_if_cut(data, setup.space.largest)
+        return fit_posterior(setup, fitter, fits, run, rng)
+
+    def _warn_if_cut(self, data: Data, reached: Order) -> None:
         asked = self._largest()
-        setup = Setup.of(data, asked)
-        reached = setup.space.orders.max(axis=0)
         cut = [
             f"max_{name}={wanted} to {got}"
             for name, wanted, got, default in zip(
@@ -158,9 +272,6 @@ class PolynomialARMA(Forecaster):
                 f"{data.n_observed} observations do not support the orders asked for: "
                 f"lowered {' and '.join(cut)}."
             )
-        if self.selection == "rjmcmc":
-            return fit_posterior(setup, RunLength.of(self), make_rng(self.random_state))
-        return fit_criterion(setup, self.selection, self.verbose)
 
     def _amend_exact(self, fit: Fit, data: Data) -> Fit:
         return replace(fit, order=tuple(WHITE_NOISE))

@@ -17,11 +17,12 @@ from sklarma._utils.types import Array
 
 from .gaps import gap_variances
 from .laplace import Fitter, ModelFit
+from .outliers import MAX_MISS, additive_outliers
 from .posterior import Draws, sample
 from .predictor import Group, start_predictor
 from .search import search
 from .target import Coordinates, Target, standardise, supported_lags
-from .terms import Order, Space, term_names, transfer
+from .terms import Order, Space, nonlinear_probability, term_names, transfer
 
 # Draws that forecasts average over, and that a fit keeps for diagnostics.
 _FORECAST_DRAWS, _STORED_DRAWS = 256, 1000
@@ -35,24 +36,40 @@ _POOR_MEAN = 5
 
 @dataclass(frozen=True)
 class Setup:
-    """The data, standardised from row ``first`` on, and the models that it can bear."""
+    """The data, standardised from row ``first`` on, and the models that it can bear.
+
+    The target has gaps at the ``outliers``, which count from that row.
+    """
 
     data: Data
     first: int
     target: Target
     coordinates: Coordinates
     space: Space
+    outliers: Array
 
     @classmethod
-    def of(cls, data: Data, largest: Order) -> Setup:
-        """Keep the models that leave two observations for each term."""
+    def of(cls, data: Data, largest: Order, aside: Array | None = None) -> Setup:
+        """Keep the models that leave two observations for each term.
+
+        ``aside`` marks the rows of the data that are outliers.
+        """
         first = int(np.argmax(~np.isnan(data.y)))
-        y, X = data.y[first:], data.X[first:]
+        aside = np.zeros(len(data.y), dtype=bool) if aside is None else aside
+        y, X = np.where(aside, np.nan, data.y)[first:], data.X[first:]
         lags = supported_lags(y, X.shape[1])
         largest = Order(largest.degree, min(largest.p, lags), min(largest.q, lags))
         target, coordinates = standardise(y, X, largest.p)
         spare = len(target.scored) - target.X.shape[1]
-        return cls(data, first, target, coordinates, Space.up_to(largest, spare // 2))
+        space = Space.up_to(largest, spare // 2)
+        return cls(data, first, target, coordinates, space, np.flatnonzero(aside) - first)
+
+    def misses(self, order: Order, coef: Array) -> tuple[Array, Array]:
+        """Return the outliers that a model predicts, and its squared errors there."""
+        rows = self.outliers[self.outliers >= len(self.target.basis)]
+        predicted = self.target.recursion().run(order, coef)[0][rows]
+        values = self.coordinates.y.apply(self.data.y[self.first + rows])
+        return rows, self.target.gain[rows] * (values - predicted) ** 2
 
     def names(self, order: Order) -> list[str]:
         """Return the labels of a model's parameters."""
@@ -66,12 +83,40 @@ class Setup:
         return np.column_stack([coef, group.sigma2 * self.coordinates.y.scale**2])
 
 
-def fit_posterior(setup: Setup, run: RunLength, rng: np.random.Generator) -> Fit:
+def search_posterior(
+    data: Data, largest: Order, robust: bool, verbose: bool
+) -> tuple[Setup, Fitter, dict[Order, ModelFit]]:
+    """Set the outliers aside, and find the modes that the chains will start from."""
+
+    def attempt(aside: Array | None) -> tuple[Setup, Fitter, dict[Order, ModelFit]]:
+        setup = Setup.of(data, largest, aside)
+        fitter = Fitter(setup.target.robust() if robust else setup.target, None)
+        with progress(verbose, None, " fits") as count:
+            return setup, fitter, search(fitter, setup.space, count)
+
+    if not robust:
+        return attempt(None)
+    aside = additive_outliers(data.y, data.X)
+    setup, _, fits = found = attempt(aside)
+    best = max(fits.values(), key=lambda fit: fit.score)
+    # What is wild to a linear model may be just what a nonlinear one expects.
+    rows, squares = setup.misses(best.order, best.coef)
+    expected = rows[squares < MAX_MISS**2 * best.squares / len(setup.target.scored)]
+    if best.order.degree == 1 or not len(expected):
+        return found
+    aside[setup.first + expected] = False
+    return attempt(aside)
+
+
+def fit_posterior(
+    setup: Setup,
+    fitter: Fitter,
+    fits: dict[Order, ModelFit],
+    run: RunLength,
+    rng: np.random.Generator,
+) -> Fit:
     """Sample models and coefficients; report the means in the most visited model."""
-    target, space = setup.target.robust(), setup.space
-    fitter = Fitter(target, None)
-    with progress(run.verbose, None, " fits") as count:
-        fits = search(fitter, space, count)
+    target, space = fitter.target, setup.space
     draws, convergence = sample(target, space, fits, run, rng)
     orders = OrderTable.from_draws(space.orders[draws.model.ravel()])
     order = Order(*orders.best)
@@ -81,7 +126,8 @@ def fit_posterior(setup: Setup, run: RunLength, rng: np.random.Generator) -> Fit
     floor = 2 * target.prior.noise_rate
     squares = fitter.recursion.sum_squares(order, point.coef[0])
     whole = setup.target.recursion().sum_squares(order, point.coef[0])
-    inflation = (whole + floor) / (squares + floor)
+    misses, n = setup.misses(order, point.coef[0])[1], len(target.scored)
+    inflation = (whole + misses.sum() + floor) / (squares + floor) * n / (n + len(misses))
     draws = replace(draws, sigma2=inflation * draws.sigma2)
     best, point = (g._replace(sigma2=inflation * g.sigma2) for g in (best, point))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -155,11 +201,6 @@ def _bridges_gaps(setup: Setup, fit: ModelFit) -> bool:
     return bool((variances * target.gain)[target.scored].max() < _MAX_GAP_ERROR)
 
 
-def nonlinear_probability(orders: OrderTable) -> float:
-    """Return the total probability of the models of degree 2 and above."""
-    return min(float(orders.probabilities[orders.orders[:, 0] > 1].sum()), 1.0)
-
-
 def _centre(fitter: Fitter, draws: Group) -> Group:
     """Return the mean, or a typical draw if the mean is a far worse model."""
     mean = draws.coef.mean(axis=0)
@@ -210,14 +251,16 @@ def _assemble(
     predictor = start_predictor(target, setup.coordinates, groups, order, coef)
     start = setup.first + len(target.basis)
     mean, std, _, after = predictor.filter(data.y[start:], data.X[start:])
-    n = len(target.scored)
+    aside, misses = setup.misses(order, coef)
+    n = len(target.scored) + len(aside)
     log_variance = np.log(sigma2) + 2 * np.log(setup.coordinates.y.scale)
     deviance = (
         n * (LOG_2PI + log_variance)
-        - np.log(target.weight[target.scored]).sum()
-        + target.recursion().sum_squares(order, coef) / sigma2
+        - np.log(target.weight[np.append(target.scored, aside)]).sum()
+        + (target.recursion().sum_squares(order, coef) + misses.sum()) / sigma2
     )
     terms, none = params.values[target.X.shape[1] :], np.full(start, np.nan)
+    outliers = setup.first + setup.outliers
     return Fit(
         predictor=after,
         order=tuple(order),
@@ -234,6 +277,8 @@ def _assemble(
         notes={
             "Probability of nonlinearity": round(nonlinear_probability(orders), 3),
             "Models": len(setup.space.orders),
+            **({"Outliers set aside": len(outliers)} if len(outliers) else {}),
             **notes,
         },
+        extra={"outliers": outliers},
     )

@@ -1,4 +1,4 @@
-"""How much missing values widen the predictions that follow them."""
+"""Missing values, and how much they widen the predictions that follow them."""
 
 import numpy as np
 
@@ -6,6 +6,13 @@ from sklarma._utils.types import Array
 
 # An error of this variance, in units of the noise's, has died out.
 _FORGOTTEN = 1e-8
+
+
+def carried(y: Array) -> Array:
+    """Fill each gap with the value before it, or with the first value."""
+    missing = np.isnan(y)
+    rows = np.where(missing, missing.argmin(), np.arange(len(y)))
+    return y[np.maximum.accumulate(rows)]
 
 
 def gap_variances(

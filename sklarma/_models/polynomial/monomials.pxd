@@ -50,3 +50,9 @@ cdef inline double higher_terms(
 cdef inline double clip(double x, double low, double high) noexcept nogil:
     x = x if x > low else low
     return x if x < high else high
+
+
+cdef inline void push(double* lags, int n, double newest) noexcept nogil:
+    cdef int j
+    for j in range(n):
+        lags[j], newest = newest, lags[j]

@@ -9,7 +9,9 @@ recursion.pyx within the range of the data, and its linear approximation beyond.
 from libc.math cimport exp, isnan
 
 from sklarma._numerics.linalg cimport dot
-from .monomials cimport MAX_TERMS, Monomials, clip, enumerate_terms, higher_terms
+from .monomials cimport (
+    MAX_TERMS, Monomials, clip, enumerate_terms, higher_terms, push
+)
 
 # A remainder fades like a normal curve of half a standard deviation beyond the box.
 cdef double FADE = 2
@@ -78,12 +80,6 @@ cdef class Part:
         if outside > 0:
             rest = middle + (rest - middle) * exp(-FADE * outside)
         return total + rest
-
-
-cdef inline void push(double* lags, int n, double newest) noexcept nogil:
-    cdef int j
-    for j in range(n):
-        lags[j], newest = newest, lags[j]
 
 
 def run(

@@ -12,8 +12,8 @@ from sklarma._utils.types import Array
 
 from .gaps import shrink_roots
 from .laplace import Fitter, ModelFit
-from .target import Target, lagged
-from .terms import WHITE_NOISE, Order, Space, transfer
+from .target import Target
+from .terms import WHITE_NOISE, Order, Space, lagged, transfer
 
 # Models up to these sizes are always fitted; pure AR models need no iteration.
 _SMALL, _SMALL_AR = 20, 130

@@ -17,16 +17,13 @@ from sklarma._numerics.scaling import Scaling
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .gaps import gap_variances, shrink_roots
+from .gaps import carried, gap_variances, shrink_roots
+from .outliers import excess
 from .recursion import Recursion
-from .terms import Order, monomials, substitution
+from .terms import Order, lagged, monomials, substitution
 
 # Noise below this share of the series' deviation is taken for rounding.
 _RESOLUTION = 1e-7
-# No row counts for more than a miss of this many standard deviations.
-_OUTLIER = 4.0
-# Huber's iteration for the scale converges linearly, and is done long before this.
-_HUBER_STEPS = 30
 # With fewer complete rows for each coefficient, the pilot fit takes rows after gaps.
 _ROWS_PER_COEFFICIENT = 10
 # The noise variance has a posterior mean from this many degrees of freedom on.
@@ -118,34 +115,15 @@ class Target:
         return Recursion(self.y, self.X, self.weight, self.gain, self.basis, *self.box)
 
     def robust(self) -> Target:
-        """Weight down the rows that the pilot fit misses by far.
-
-        Under normal noise, hitting one outlier is worth any number of terms, and
-        a polynomial can hit anything.
-        """
+        """Weight down the rows that the pilot fit misses by far."""
         squares = self.gain * self.pilot_shocks**2
-        seen = squares[squares > 0]
-        if not len(seen):
-            return self
-        # Huber's scale, kept from collapsing where most values are the same.
-        variance = seen.mean()
-        floor = variance / 100
-        for _ in range(_HUBER_STEPS):
-            variance = max(np.minimum(seen, _OUTLIER**2 * variance).mean(), floor)
-        excess = np.maximum(squares / (_OUTLIER**2 * variance), 1)
-        return replace(self, weight=self.gain / excess)
+        return replace(self, weight=self.gain / excess(squares))
 
     @property
     def scored(self) -> Array:
         """The rows that every model explains."""
         lags = len(self.basis)
         return lags + np.flatnonzero(~np.isnan(self.y[lags:]))
-
-
-def lagged(values: Array, rows: Array, n_lags: int) -> Array:
-    """Return the values before each of ``rows``, newest first; 0 before the start."""
-    padded = np.concatenate([np.zeros(n_lags), values])
-    return padded[rows[:, None] + np.arange(n_lags - 1, -1, -1)]
 
 
 def supported_lags(y: Array, n_regressors: int) -> int:
@@ -161,8 +139,8 @@ def standardise(y: Array, X: Array, n_lags: int) -> tuple[Target, Coordinates]:
     """Set up a series whose first value is not missing."""
     y_scaling, missing = Scaling.of(y), np.isnan(y)
     z = y_scaling.apply(y)
-    carried = z[np.maximum.accumulate(np.where(missing, 0, np.arange(len(y))))]
-    z[:n_lags] = carried[:n_lags]
+    filled = carried(z)
+    z[:n_lags] = filled[:n_lags]
     scored = n_lags + np.flatnonzero(~missing[n_lags:])
     complete = scored[~lagged(missing, scored, n_lags).any(axis=1)]
     enough = len(complete) >= _ROWS_PER_COEFFICIENT * (n_lags + X.shape[1] + 1)
@@ -171,7 +149,7 @@ def standardise(y: Array, X: Array, n_lags: int) -> tuple[Target, Coordinates]:
     x_scaling = Scaling.of(X)
     x_basis = _whitening(x_scaling.apply(X)[~missing])
     fixed = Coordinates(y_scaling, x_scaling, x_basis, np.empty((0, 0))).regressors(X)
-    lags = lagged(carried, rows, n_lags)
+    lags = lagged(filled, rows, n_lags)
     # A value carried over a gap is off by about one step of the series. Without that
     # error, regular gaps would make the lags look collinear.
     share = lagged(missing, rows, n_lags).sum() / max(lags.size, 1)
@@ -189,7 +167,7 @@ def standardise(y: Array, X: Array, n_lags: int) -> tuple[Target, Coordinates]:
     pilot = shrink_roots((coef[:n_lags] @ basis)[None])[0]
     no_error = np.zeros((n_lags, n_lags))
     gain = 1 / gap_variances(missing, pilot, np.empty(0), no_error)[0]
-    whitened = lagged(carried, np.union1d(rows, complete), n_lags) @ basis.T
+    whitened = lagged(filled, np.union1d(rows, complete), n_lags) @ basis.T
     prior = Prior(
         dof=np.array([4.0, 4.0, 2.0, 4.0, 2.0]),
         scale=np.array([10 / noise, 0.6, 0.3, 0.6, 0.3]),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations_with_replacement, groupby, product
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklarma._base.fit import OrderTable
 from sklarma._utils.types import Array
 
 MAX_TERMS = 1000
@@ -36,6 +38,11 @@ class Order(NamedTuple):
 WHITE_NOISE = Order(1, 0, 0)
 
 
+def nonlinear_probability(orders: OrderTable) -> float:
+    """Return the total probability of the models of degree 2 and above."""
+    return min(float(orders.probabilities[orders.orders[:, 0] > 1].sum()), 1.0)
+
+
 @lru_cache(maxsize=256)
 def monomials(degree: int, n_vars: int) -> tuple[tuple[int, ...], ...]:
     """List the variables of each monomial, by degree and then in dictionary order."""
@@ -48,14 +55,20 @@ def monomials(degree: int, n_vars: int) -> tuple[tuple[int, ...], ...]:
 
 def term_names(prefix: str, degree: int, n_vars: int) -> list[str]:
     """Return labels such as ``ar.L1``, ``ar.L1^2`` and ``ar.L1*ar.L2``."""
+    names = [f"{prefix}.L{lag + 1}" for lag in range(n_vars)]
+    return [label(term, names) for term in monomials(degree, n_vars)]
 
-    def factor(var: int, power: int) -> str:
-        return f"{prefix}.L{var + 1}" + (f"^{power}" if power > 1 else "")
 
-    return [
-        "*".join(factor(var, len(list(same))) for var, same in groupby(term))
-        for term in monomials(degree, n_vars)
-    ]
+def label(term: Iterable[int], names: Sequence[str]) -> str:
+    """Write out the product of the variables numbered in ``term``."""
+    powers = ((names[var], len(list(same))) for var, same in groupby(term))
+    return "*".join(name + f"^{power}" * (power > 1) for name, power in powers)
+
+
+def lagged(values: Array, rows: Array, n_lags: int) -> Array:
+    """Return the values before each of ``rows``, newest first; 0 before the start."""
+    padded = np.concatenate([np.zeros(n_lags), values])
+    return padded[rows[:, None] + np.arange(n_lags - 1, -1, -1)]
 
 
 def evaluate_terms(inputs: Array, degree: int) -> Array:
@@ -151,3 +164,8 @@ class Space:
     def models(self) -> list[Order]:
         """The rows of ``orders``."""
         return [Order(*row) for row in self.orders.tolist()]
+
+    @property
+    def largest(self) -> Order:
+        """The highest degree and orders among the models."""
+        return Order(*self.orders.max(axis=0).tolist())

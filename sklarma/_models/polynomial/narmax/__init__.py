@@ -1,0 +1,1 @@
+"""Polynomial NARMAX models, whose single terms are chosen by reversible jumps."""
