@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
 from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,16 +49,20 @@ class Model(NamedTuple):
 
 
 def simulate(name: str, n: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the input and the output. S3 can escape, and is then drawn again."""
     terms, law, size, sigma = SYSTEMS[name]
     rng, total = np.random.default_rng(seed), n + 100
-    u = rng.normal(0, size, total) if law == "normal" else rng.uniform(-size, size, total)
-    at = {"u": u, "e": rng.normal(0, sigma, total), "y": np.zeros(total)}
-    for t in range(2, total):
-        at["y"][t] = at["e"][t] + sum(
-            c * np.prod([at[f[0]][t - int(f[1:])] for f in term.split()])
-            for term, c in terms.items()
-        )
-    return u[-n:], at["y"][-n:]
+    while True:
+        unit = rng.normal(size=total) if law == "normal" else rng.uniform(-1, 1, total)
+        y = np.zeros(total)
+        at = {"u": size * unit, "e": rng.normal(0, sigma, total), "y": y}
+        for t in range(2, total):
+            y[t] = at["e"][t] + sum(
+                c * prod(at[f[0]][t - int(f[1:])] for f in term.split())
+                for term, c in terms.items()
+            )
+        if np.abs(y).max() < 100:
+            return at["u"][-n:], y[-n:]
 
 
 def ours(u: np.ndarray, y: np.ndarray, lags: int, degree: int, **more: Any) -> Model:
@@ -184,7 +189,8 @@ def settings(method: str) -> Iterator[partial[Model]]:
                 yield partial(frols, **space, order_selection=False, n_terms=n)
         elif lags <= 4:
             # More lags take it many minutes for one fit.
-            yield from (partial(metamss, **space, random_state=k) for k in (0, 1))
+            for ahead in (None, 1):
+                yield partial(metamss, **space, steps_ahead=ahead, random_state=0)
 
 
 def free_run_error(model: Model, u: np.ndarray, y: np.ndarray) -> float:
@@ -203,7 +209,7 @@ def record(method: str, train: np.ndarray, test: np.ndarray) -> dict[str, Any]:
         model, seconds = timed(fit, *train)
         if free_run_error(model, *train) < train[1].std():
             break
-    chosen = ("lags", "degree", "max_q", "n_terms")
+    chosen = ("lags", "degree", "max_q", "n_terms", "steps_ahead")
     return {
         "free-run RMSE": free_run_error(model, *test),
         "seconds": round(seconds, 2),

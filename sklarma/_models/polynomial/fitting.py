@@ -62,7 +62,9 @@ class Setup:
         target, coordinates = standardise(y, X, largest.p)
         spare = len(target.scored) - target.X.shape[1]
         space = Space.up_to(largest, spare // 2)
-        return cls(data, first, target, coordinates, space, np.flatnonzero(aside) - first)
+        return cls(
+            data, first, target, coordinates, space, np.flatnonzero(aside) - first
+        )
 
     def misses(self, order: Order, coef: Array) -> tuple[Array, Array]:
         """Return the outliers that a model predicts, and its squared errors there."""
@@ -127,7 +129,9 @@ def fit_posterior(
     squares = fitter.recursion.sum_squares(order, point.coef[0])
     whole = setup.target.recursion().sum_squares(order, point.coef[0])
     misses, n = setup.misses(order, point.coef[0])[1], len(target.scored)
-    inflation = (whole + misses.sum() + floor) / (squares + floor) * n / (n + len(misses))
+    inflation = (
+        (whole + misses.sum() + floor) / (squares + floor) * n / (n + len(misses))
+    )
     draws = replace(draws, sigma2=inflation * draws.sigma2)
     best, point = (g._replace(sigma2=inflation * g.sigma2) for g in (best, point))
     with np.errstate(over="ignore", invalid="ignore"):

@@ -51,7 +51,7 @@ def gap_variances(
     return variances, cov
 
 
-def shrink_roots(ar: Array, limit: float = 1.0) -> Array:
+def shrink_roots(ar: Array, limit: float | Array = 1.0) -> Array:
     """Damp each row of AR coefficients just enough that no root is above ``limit``."""
     draws, p = ar.shape
     if p == 0:

@@ -26,9 +26,9 @@ from .target import Coordinates, Target
 from .terms import Order, evaluate_terms, lagged
 
 _MAX_ROWS = 4096  # that the linear approximation and the limits are read from
-# Beyond the data, a nonlinear MA side forgets at least this fast. At a unit root, a
-# shock that had once left the range would never come back.
-MA_MEMORY = 0.9
+# Beyond the data, a nonlinear side forgets at least this fast. At a unit root, a
+# path that had once left the range would never come back.
+MEMORY = 0.9
 
 
 class Group(NamedTuple):
@@ -174,7 +174,7 @@ def _split(
         slopes = np.linalg.solve(moments[:, :k] + 1e-3 * np.eye(k), moments[:, k:])
         implied, to_inputs = draws[:, k:] @ slopes.T, basis[:k, :k]
         best = (draws[:, :k] + implied) @ to_inputs
-        limit = MA_MEMORY if sign < 0 and degree > 1 else 1.0
+        limit = MEMORY if sign < 0 and degree > 1 else 1.0
         linear[rows, :k] = sign * shrink_roots(sign * best, limit)
         held[rows, :k] = (best - linear[rows, :k]) @ np.linalg.inv(to_inputs)
         coef[rows, : draws.shape[1]] = np.hstack([-implied, draws[:, k:]])

@@ -17,7 +17,7 @@ from sklarma._utils.types import Array
 from ..target import supported_lags
 from ..terms import Order, label, nonlinear_probability
 from .equations import Equations
-from .pilot import Pilot, Record, run_model, settle
+from .pilot import Pilot, Record, find_pilot, run_model
 from .posterior import probabilities, sample
 from .predictor import TermPredictor
 from .regression import Draws
@@ -70,7 +70,7 @@ def fit_terms(
     """Sample the terms; report the most probable set among those of the best order."""
     variables = record.variables
     with progress(run.verbose, None, " passes") as count:
-        pilot = settle(record, degree, robust, count)
+        pilot = find_pilot(record, degree, robust, count)
     regression = pilot.regression
     names = variables.names(data.y_names[0], data.x_names)
     labels = [label(term[term >= 0], names) for term in regression.factors]
@@ -84,7 +84,7 @@ def fit_terms(
 
     # Outliers had little say in the coefficients, but they are part of the noise.
     whole = record.y[variables.n_given :]
-    kept = run_model(record, pilot.residuals.y, point, pilot)
+    kept = run_model(record, pilot.y, point, pilot)
     resid = kept._replace(y=whole)
     spare = max(len(resid.squares) - record.fixed.shape[1] - len(terms) - 2, 1)
     sigma2 = max(resid.squares.sum() / spare, _RESOLUTION**2 * np.nanvar(whole))
@@ -143,6 +143,7 @@ def fit_terms(
             "Probability of nonlinearity": round(nonlinear_probability(orders), 3),
             "Selection": "terms",
             "Candidate terms": f"{len(labels)}, to degree {regression.factors.shape[1]}",
+            "Highest degree with a shock": pilot.noise_degree,
             **({"Outliers set aside": len(outliers)} if len(outliers) else {}),
             **convergence.notes,
         },
@@ -167,13 +168,12 @@ def _predictor(
     """Return the mixture of ``draws``, before it has seen any row."""
     variables, regression = record.variables, pilot.regression
     p, q = variables.p, variables.q
-    typical = Equations.of(point, regression, variables, pilot.values).linear[0]
     return TermPredictor(
         variables,
         regression.fixed(draws, rng),
         np.sqrt(inflation * draws.sigma2),
         Equations.of(draws, regression, variables, pilot.values),
-        (typical[:p], typical[variables.size - q :]),
+        Equations.of(point, regression, variables, pilot.values).sides(q),
         (float(np.nanmin(record.y)), float(np.nanmax(record.y))),
         np.zeros((len(draws.coef), p + q)),
         np.zeros((p + q, p + q)),

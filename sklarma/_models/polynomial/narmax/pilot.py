@@ -18,14 +18,18 @@ from ..gaps import carried, gap_variances
 from ..outliers import MAX_MISS, additive_outliers, excess
 from . import paths
 from .equations import Equations
+from .posterior import scout
 from .regression import Draws, Regression
-from .variables import Variables, candidates
+from .variables import Variables
 
 _MAX_PASSES = 6
 # Passes end when the variance of the shocks keeps more than this share.
 _SETTLED = 0.97
-# A pass takes the best model of a chain of this many steps, of this many moves.
-_STEPS, _MOVES = 50, 20
+# A pass takes the best model that so many short chains find.
+_SCOUTS = 3
+# How many times larger terms with shocks may make the two `_errors`. A free run's is
+# the less certain.
+_TOLERANCE = np.array([1.1, 1.5])
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,15 @@ class Residuals(NamedTuple):
     """A model's run over the rows after those conditioned on.
 
     ``y`` is missing at outliers too. ``gain`` is 1 over the variance of a prediction,
-    in units of the noise's, which is below 1 after a gap.
+    in units of the noise's, which is below 1 after a gap. For several models,
+    ``mean`` has a row for each. ``products`` are the variances that the model's
+    nonlinear terms add.
     """
 
     y: Array
     mean: Array
     gain: Array
+    products: tuple[float, ...] = ()
 
     @property
     def seen(self) -> Array:
@@ -60,63 +67,107 @@ class Residuals(NamedTuple):
     @property
     def squares(self) -> Array:
         """The squared standardised residuals of those rows."""
-        return (self.gain * (self.y - self.mean) ** 2)[self.seen]
+        return (self.gain * (self.y - self.mean) ** 2)[..., self.seen]
 
 
 class Pilot(NamedTuple):
-    """A regression, with the variables in its rows and the run that they came from."""
+    """A regression, with the variables in its rows and the series without outliers.
+
+    Its terms with a shock go up to ``noise_degree``.
+    """
 
     regression: Regression
     values: Array
-    residuals: Residuals
+    y: Array
+    noise_degree: int
 
 
-def run_model(record: Record, y: Array, model: Draws, pilot: Pilot) -> Residuals:
-    """Run one model's recursion over ``y``, the rows that `Residuals` has."""
+def run_model(record: Record, y: Array, draws: Draws, pilot: Pilot) -> Residuals:
+    """Run each draw's recursion over ``y``, the rows that `Residuals` has."""
     variables, regression = record.variables, pilot.regression
-    p, q, given = variables.p, variables.q, variables.n_given
-    equations = Equations.of(model, regression, variables, pilot.values)
-    linear, no_error = equations.linear[0], np.zeros((p + q, p + q))
-    ar, ma = linear[:p], linear[variables.size - q :]
-    gain = 1 / gap_variances(np.isnan(y), ar, ma, no_error)[0]
-    state = np.append(carried(record.y)[:given][::-1][:p], np.zeros(q))[None]
-    offset = regression.fixed(model) @ record.fixed.T
-    mean, none = np.zeros((2, 1, len(y)))
-    draw = np.zeros(1, dtype=np.intc)
+    p, q, count = variables.p, variables.q, len(draws.coef)
+    equations = Equations.of(draws, regression, variables, pilot.values)
+    gain, missing = np.ones(len(y)), np.isnan(y)
+    if not missing.all():
+        gain /= gap_variances(missing, *equations.sides(q), np.zeros((p + q,) * 2))[0]
+    start = carried(record.y)[: variables.n_given][::-1][:p]
+    state = np.tile(np.append(start, np.zeros(q)), (count, 1))
+    offset = regression.fixed(draws) @ record.fixed.T
+    mean, none = np.zeros((2, count, len(y)))
+    draw = np.arange(count, dtype=np.intc)
     paths.run(equations, draw, offset, record.inputs, y, gain, none, state, mean)
-    return Residuals(y, mean[0], gain)
+    return Residuals(y, mean[0] if count == 1 else mean, gain)
 
 
-def settle(
+def find_pilot(
     record: Record, degree: int, robust: bool, count: Callable[[int], object]
 ) -> Pilot:
-    """Return the regression on settled shocks. It depends on the data alone."""
-    given = record.variables.n_given
-    whole, y = record.y[given:], record.y[given:].copy()
+    """Return the regression to sample from. It depends on the data alone.
+
+    A model can fit the shocks that were held fixed and yet fail on those of its own.
+    So if terms with shocks do worse than none, only the linear ones are offered, and
+    if those do too, none are.
+    """
+    variables = record.variables
+    y = record.y[variables.n_given :].copy()
     if robust:
-        y[additive_outliers(y, np.hstack([record.fixed[:, 1:], record.inputs]))] = np.nan
-    last = _linear_residuals(record, y)
-    for n_pass in range(_MAX_PASSES):
-        pilot = _regress(record, last, degree, robust)
+        y[additive_outliers(y, np.hstack([record.fixed[:, 1:], record.inputs]))] = (
+            np.nan
+        )
+
+    def settled(start: Residuals, noise_degree: int) -> tuple[Pilot, Residuals, Draws]:
+        return _settle(record, start, (degree, noise_degree), robust, count)
+
+    plain, residuals, draws = settled(_linear_residuals(record, y), 0)
+    if not variables.q:
+        return plain
+    limits = _TOLERANCE * _errors(record, residuals.y, draws, plain)
+    for noise_degree in sorted({variables.noise_degree(degree), 1}, reverse=True):
+        pilot, _, draws = settled(residuals, noise_degree)
+        if (_errors(record, residuals.y, draws, pilot) <= limits).all():
+            return pilot
+    return plain
+
+
+def _errors(record: Record, y: Array, draws: Draws, pilot: Pilot) -> Array:
+    """Return the draws' mean squared errors one step ahead, and in a free run."""
+    one_step = run_model(record, y, draws, pilot).squares.mean()
+    if not record.variables.lags:
+        return np.array([one_step, 0])
+    free = run_model(record, np.full(len(y), np.nan), draws, pilot)
+    return np.array([one_step, free._replace(y=y).squares.mean()])
+
+
+def _settle(
+    record: Record,
+    last: Residuals,
+    degrees: tuple[int, int],
+    robust: bool,
+    count: Callable[[int], object],
+) -> tuple[Pilot, Residuals, Draws]:
+    """Take passes; return the last regression, its best model's run and some draws."""
+    whole, y = record.y[record.variables.n_given :], last.y
+    for _ in range(_MAX_PASSES):
+        pilot = _regress(record, last, degrees, robust)
         regression = pilot.regression
-        chain = regression.chain(np.ones(1), _STEPS, np.random.default_rng(0))
-        chain.run(_STEPS, _MOVES)
+        best, draws = scout(regression, _SCOUTS, np.random.default_rng(0))
+        model = regression.solve(best[0])[0]
         count(1)
-        draws = regression.read(chain.trace.draws(0))
-        terms = draws.terms[draws.log_posterior.argmax()]
-        model = regression.solve(terms[terms >= 0])[0]
         new = run_model(record, y, model, pilot)
         variance = new.squares.mean()
-        if record.variables.orders(regression.monomials(model))[0, 0] > 1:
+        higher = (regression.monomials(model)[0] >= 0).sum(axis=1) > 1
+        if higher.any():
             # What is wild to a linear model may be just what this one expects.
             expected = new.gain * (whole - new.mean) ** 2 < MAX_MISS**2 * variance
             y = np.where(expected, whole, y)
-        if np.isnan(y).sum() < np.isnan(new.y).sum():
+        restored = np.isnan(y).sum() < np.isnan(new.y).sum()
+        if restored:
             new = run_model(record, y, model, pilot)
-        elif variance > (_SETTLED if n_pass else 1) * last.squares.mean():
+        new = new._replace(products=tuple(regression.added(model)[higher]))
+        if not restored and variance > _SETTLED * last.squares.mean():
             break
         last = new
-    return pilot
+    return pilot, new, draws
 
 
 def _variables(record: Record, y: Array, shocks: Array) -> Array:
@@ -138,13 +189,22 @@ def _linear_residuals(record: Record, y: Array) -> Residuals:
     return Residuals(y, np.where(seen, mean, filled), np.ones(len(y)))
 
 
-def _regress(record: Record, last: Residuals, degree: int, robust: bool) -> Pilot:
-    y, mean, gain = last
+def _regress(
+    record: Record, last: Residuals, degrees: tuple[int, int], robust: bool
+) -> Pilot:
+    y, mean, gain, products = last
     seen, filled = last.seen, np.where(last.seen, y, mean)
     values = _variables(record, filled, gain * (filled - mean))[seen]
     weight = gain[seen] / (excess(last.squares) if robust else 1)
-    factors = candidates(values, degree)
+    factors = record.variables.candidates(values, *degrees)
+    # A linear term may add as much as the series has, and a term with a shock as much
+    # as the noise. Other products are like those found so far, and one like the noise.
+    whole = max(y[seen].var(), np.finfo(float).tiny)
+    noise = max(last.squares.mean(), whole * np.finfo(float).eps ** 2)
+    _, _, q = record.variables.orders(factors[:, None]).T
+    linear = (factors >= 0).sum(axis=1) == 1
+    added = np.select([q > 0, linear], [noise, whole], np.mean([noise, *products]))
     regression = Regression.of(
-        y[seen], record.fixed[seen], values, factors, weight, last.squares.mean()
+        y[seen], record.fixed[seen], values, factors, weight, added / noise
     )
-    return Pilot(regression, values, last)
+    return Pilot(regression, values, y, degrees[1])

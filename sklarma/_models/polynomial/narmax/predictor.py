@@ -12,7 +12,7 @@ from sklarma._utils.types import Array
 
 from ..ensemble import Ensemble, Kernel
 from . import paths
-from .equations import Equations
+from .equations import Equations, feeds_back
 from .variables import Variables
 
 
@@ -43,10 +43,7 @@ class TermPredictor(Ensemble):
 
     @property
     def _feeds_back(self) -> Array:
-        # Past values are numbered first, so a term that has one starts with it.
-        factors = self.equations.factors
-        higher = (factors >= 0).sum(axis=2) > 1
-        return (higher & (factors[..., 0] < self.variables.p)).any(axis=1)
+        return feeds_back(self.equations.factors, self.variables.p)
 
     def _design(self, X: Array) -> Array:
         whole = np.vstack([self.past, X])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ from .variables import evaluate, log_priors
 MAX_SIZE = 100
 # Rows whose terms are held at once.
 _BLOCK = 512
-# The Gram matrix has a unit diagonal, so a smaller ridge would be lost in rounding.
-_MIN_RIDGE = 1e-12
+# The Gram matrix has at most 1 on its diagonal, so less would be lost in rounding.
+RIDGE = 1e-12
+# As in the kernel: no sum of squares is below this share of the ridge.
+_ROUNDING = 1e-3
 # A term that keeps less than this share of its squares is one of the fixed columns.
 _VANISHED = 1e-13
 # Entries of a row of the trace before the terms.
@@ -58,7 +61,6 @@ class Regression:
     norm: Array
     explained: Array
     root: Array
-    ridge: float
     dof: int
 
     @classmethod
@@ -69,11 +71,11 @@ class Regression:
         values: Array,
         factors: Array,
         weight: Array,
-        variance: float,
+        ratio: Array,
     ) -> Regression:
-        """Sum over weighted rows. ``variance`` is about that of the noise.
+        """Sum over weighted rows.
 
-        The ridge gives each term the prior that it varies as much as ``y`` does.
+        ``ratio`` is the variance that each term is expected to add, over the noise's.
         """
         n, k = fixed.shape
         # Sums about a rough mean do not cancel when the constant is taken out.
@@ -96,10 +98,12 @@ class Regression:
         # Without any variation in y, there is nothing for a term to explain.
         kept &= kept[-1]
         kept[-1] = True
-        norm = np.sqrt(np.maximum(squares[kept], np.finfo(float).tiny))
+        squares = np.maximum(squares[kept], np.finfo(float).tiny)
+        # Scaled so that one ridge stands for all the priors.
+        diagonal = np.clip(n * ratio[kept[:-1]] * RIDGE, RIDGE, 1)
+        norm = np.sqrt(squares / np.append(diagonal, 1))
         gram = gram[np.ix_(kept, kept)] / norm / norm[:, None]
-        ridge = float(np.clip(variance / norm[-1] ** 2, _MIN_RIDGE, 1))
-        np.fill_diagonal(gram, [1 + ridge] * (len(gram) - 1) + [1])
+        np.fill_diagonal(gram, np.append(diagonal + RIDGE, 1))
         # Three degrees of freedom give the noise variance a posterior mean.
         return cls(
             factors[kept[:-1]],
@@ -108,17 +112,20 @@ class Regression:
             norm,
             explained[:, kept],
             root,
-            ridge,
             max(n - k, 3),
         )
 
-    def chain(self, powers: Array, capacity: int, rng: np.random.Generator) -> Chain:
-        """Start a chain over the models that leave two rows for each term."""
-        max_size = min(MAX_SIZE, self.dof // 2, len(self.factors))
-        priors = log_priors(self.n_vars, self.factors.shape[1], max_size)
-        return Chain(
-            self.gram, self.ridge, self.dof, self.factors, *priors, powers, capacity, rng
-        )
+    @cached_property
+    def _priors(self) -> tuple[Array, Array]:
+        """The prior over the models that leave two rows for each term."""
+        n_terms, degree = self.factors.shape
+        return log_priors(self.n_vars, degree, min(MAX_SIZE, self.dof // 2, n_terms))
+
+    def chain(self, start: Array, capacity: int, rng: np.random.Generator) -> Chain:
+        """Start from as many of the terms ``start`` as a model has room for."""
+        start = start[: self._priors[1].shape[2] - 1]
+        problem = self.gram, RIDGE, self.dof, self.factors, *self._priors
+        return Chain(*problem, start, capacity, rng)
 
     def read(self, trace: Array) -> Draws:
         """Return the draws in rows of a trace, as coefficients of the raw terms."""
@@ -126,18 +133,26 @@ class Regression:
         terms, coef = (part[:, :width] for part in np.hsplit(trace[:, _HEAD:], 2))
         order = np.argsort(np.where(terms < 0, np.inf, terms), axis=1)
         terms = np.take_along_axis(terms, order, axis=1).astype(int)
-        coef = np.take_along_axis(coef, order, axis=1) * self.norm[-1] / self.norm[terms]
+        coef = (
+            np.take_along_axis(coef, order, axis=1) * self.norm[-1] / self.norm[terms]
+        )
         return Draws(terms, coef, trace[:, 1] * self.norm[-1] ** 2, trace[:, 0].copy())
 
     def solve(self, terms: Array) -> tuple[Draws, Array]:
         """Return one model's posterior mean, and a root of its terms' covariance."""
         root = np.linalg.inv(np.linalg.cholesky(self.gram[np.ix_(terms, terms)])).T
         along = root.T @ self.gram[terms, -1]
-        squares = max(1 - along @ along, self.ridge / 1e3) * self.norm[-1] ** 2
+        squares = max(1 - along @ along, RIDGE * _ROUNDING) * self.norm[-1] ** 2
         sigma2, root = squares / (self.dof - 2), root / self.norm[terms, None]
         coef = root @ along * self.norm[-1]
         mean = Draws(terms[None], coef[None], np.array([sigma2]), np.zeros(1))
         return mean, root * np.sqrt(sigma2)
+
+    def added(self, model: Draws) -> Array:
+        """Return the variance that each of one model's terms adds by itself."""
+        terms = model.terms[0]
+        squares = (self.gram[terms, terms] - RIDGE) * self.norm[terms] ** 2
+        return model.coef[0] ** 2 * squares / self.dof
 
     def fixed(self, draws: Draws, rng: np.random.Generator | None = None) -> Array:
         """Draw the fixed columns' coefficients; without ``rng``, give their means."""

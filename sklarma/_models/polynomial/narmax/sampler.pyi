@@ -13,7 +13,7 @@ class Chain:
         factors: Array,
         variable_prior: Array,
         term_prior: Array,
-        powers: Array,
+        start: Array,
         capacity: int,
         generator: np.random.Generator,
     ) -> None: ...

@@ -12,8 +12,7 @@ A column is a monomial. If S uses v variables and has k_d terms of degree d,
 
 A move takes a term out of S, or none, and then draws from all the ways to put one in,
 or none. That is a Gibbs step given the smaller set, so births, deaths and swaps are
-never rejected. Copies of the chain run with R_S raised to lower powers and trade
-places, as in Geyer, "Markov chain Monte Carlo maximum likelihood" (1991).
+never rejected.
 """
 
 import numpy as np
@@ -23,9 +22,7 @@ from libc.string cimport memcpy, memset
 from numpy.random cimport bitgen_t
 
 from sklarma._mcmc.trace cimport Trace
-from sklarma._numerics.rng cimport (
-    accept, below, bit_state, categorical, gamma, normal, uniform
-)
+from sklarma._numerics.rng cimport below, bit_state, categorical, gamma, normal, uniform
 
 cdef enum:
     MAX_DEGREE = 9
@@ -36,6 +33,8 @@ cdef enum:
 cdef double STAY = 0.25
 # A term whose log weight is this far below another choice's is never drawn.
 cdef double HOPELESS = 30
+# A sum of squares below this share of the ridge can only come from rounding.
+cdef double ROUNDING = 1e-3
 
 
 cdef class Subset:
@@ -78,7 +77,7 @@ cdef class Subset:
             self.add(self.terms[i])
 
     cdef inline double squares(self) noexcept nogil:
-        return max(self.left[self.m], self.ridge / 1e3)
+        return max(self.left[self.m], self.ridge * ROUNDING)
 
     cdef inline int new_variables(self, int j) noexcept nogil:
         cdef int i, var, last = -1, count = 0
@@ -150,20 +149,19 @@ cdef class Subset:
 
 
 cdef class Chain:
-    """One chain with its tempered copies, all starting without terms.
+    """One chain, which starts from the terms ``start``.
 
     ``gram`` holds the products of the columns and last of y, with ``ridge`` already on
     the columns' diagonal. A row of ``factors`` lists a monomial's variables in
-    ascending order, padded with -1. ``powers`` start with 1, for the chain that is
-    kept. A row of ``trace`` has the log posterior, sigma^2 and the number of terms,
-    then room for the most terms, and as much for their coefficients.
+    ascending order, padded with -1. A row of ``trace`` has the log posterior, sigma^2
+    and the number of terms, then room for the most terms, and for their coefficients.
     """
 
     cdef readonly Trace trace
     cdef object generator
     cdef bitgen_t* rng
-    cdef list copies
-    cdef const double[::1] variable_prior, powers
+    cdef Subset subset
+    cdef const double[::1] variable_prior
     cdef const double[:, :, ::1] term_prior
     cdef double[::1] cumulative
     cdef int[::1] choices
@@ -172,19 +170,17 @@ cdef class Chain:
 
     def __init__(
         self, gram, double ridge, double dof, factors, variable_prior, term_prior,
-        powers, int capacity, generator,
+        start, int capacity, generator,
     ):
         cdef int m = len(factors), n_vars = len(variable_prior) - 1
         degree = (factors >= 0).sum(axis=1, dtype=np.intc)
         self.variable_prior, self.term_prior = variable_prior, term_prior
-        self.powers, self.shape = powers, dof / 2
+        self.shape = dof / 2
         self.max_size = self.term_prior.shape[2] - 1
         if not (
             gram.shape == (m + 1, m + 1)
             and self.term_prior.shape[0] == n_vars + 1
             and self.term_prior.shape[1] == factors.shape[1] <= MAX_DEGREE
-            and self.max_size >= 0
-            and len(powers)
         ):
             raise ValueError("gram, factors and the priors disagree in shape")
         listed = np.arange(factors.shape[1]) < np.maximum(degree, 1)[:, None]
@@ -195,11 +191,13 @@ cdef class Chain:
             and rising[listed[:, 1:]].all()
         ):
             raise ValueError("each row of factors must list variables in order")
+        if not len(set(start) & set(range(m))) == len(start) <= self.max_size:
+            raise ValueError("start must be distinct terms that a model has room for")
         self.generator = generator
         self.rng = bit_state(generator)
-        self.copies = [
-            Subset(gram, factors, degree, ridge, n_vars, self.max_size) for _ in powers
-        ]
+        self.subset = Subset(gram, factors, degree, ridge, n_vars, self.max_size)
+        for j in start:
+            self.subset.add(j)
         self.cumulative, self.choices = np.zeros(m + 1), np.zeros(m + 1, dtype=np.intc)
         self.trace = Trace(HEAD + 2 * self.max_size, capacity)
 
@@ -211,7 +209,7 @@ cdef class Chain:
             total += self.term_prior[n_used, d, s.counts[d] + (d + 1 == more)]
         return total
 
-    cdef int _draw_term(self, Subset s, double shape, int removed) noexcept nogil:
+    cdef int _draw_term(self, Subset s, int removed) noexcept nogil:
         # Returns the term to put in, or -1. A choice has the posterior of the set that
         # it makes, times the chance that a move from there would pass through `s`.
         cdef double prior[MAX_DEGREE + 1][MAX_DEGREE + 1]
@@ -233,10 +231,10 @@ cdef class Chain:
             left = max(s.left[j], s.ridge)
             # R falls by the factor 1 + share.
             share = s.cross[j] * s.cross[j]
-            share /= max(left * squares - share, left * s.ridge / 1e3)
-            if shape * share + most < top - HOPELESS:
+            share /= max(left * squares - share, left * s.ridge * ROUNDING)
+            if self.shape * share + most < top - HOPELESS:
                 continue
-            weight = shape * log(1 + share) + log(s.ridge / left) / 2
+            weight = self.shape * log(1 + share) + log(s.ridge / left) / 2
             weight += prior[s.degree[j]][s.new_variables(j)]
             if weight > top - HOPELESS:
                 self.choices[n], self.cumulative[n] = j, weight
@@ -248,7 +246,7 @@ cdef class Chain:
             self.cumulative[k] = weight
         return self.choices[categorical(self.rng, &self.cumulative[0], n)]
 
-    cdef void _move(self, Subset s, double shape) noexcept nogil:
+    cdef void _move(self, Subset s) noexcept nogil:
         cdef int j, removed = -1
         s.age += 1
         if s.age == REFRESH:
@@ -258,7 +256,7 @@ cdef class Chain:
             removed = s.terms[s.size]
         if s.size == self.max_size:
             return
-        j = self._draw_term(s, shape, removed)
+        j = self._draw_term(s, removed)
         if j >= 0 and j == removed:
             s.restore()
         elif j >= 0:
@@ -284,20 +282,11 @@ cdef class Chain:
             row[HEAD + i] = s.terms[i]
 
     def run(self, Py_ssize_t n_steps, int moves):
-        """Take steps: each copy moves ``moves`` times, and then neighbours trade."""
-        cdef Subset s, hotter
-        cdef Py_ssize_t i, _step
+        """Take steps of so many moves, each followed by a draw of the parameters."""
+        cdef Py_ssize_t _step
         cdef int _turn
-        cdef double gain
-        for _step in range(n_steps):
-            for i, s in enumerate(self.copies):
-                with nogil:
-                    for _turn in range(moves):
-                        self._move(s, self.powers[i] * self.shape)
-            # Even and odd pairs take turns, so that a copy keeps its direction.
-            for i in range(self.trace.steps % 2, len(self.copies) - 1, 2):
-                s, hotter = self.copies[i], self.copies[i + 1]
-                gain = self.shape * log(s.squares() / hotter.squares())
-                if accept(self.rng, (self.powers[i] - self.powers[i + 1]) * gain):
-                    self.copies[i], self.copies[i + 1] = hotter, s
-            self._record(self.copies[0])
+        with nogil:
+            for _step in range(n_steps):
+                for _turn in range(moves):
+                    self._move(self.subset)
+                self._record(self.subset)

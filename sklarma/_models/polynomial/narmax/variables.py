@@ -17,8 +17,9 @@ from ..terms import lagged, monomials
 
 # Their Gram matrix then takes 50 MB.
 MAX_CANDIDATES = 2500
-# The prior odds of one more term of a degree, before the choice among such terms.
-_LINEAR_ODDS, _HIGHER_ODDS = 0.5, 0.25
+# The prior odds of one more linear or quadratic term, before the choice among such
+# terms. Each further degree multiplies by it again.
+_ODDS = 0.5
 
 
 @stored_as("polynomial.Variables")
@@ -53,10 +54,39 @@ class Variables:
         return np.r_[[self.y.scale] * self.p, inputs, [self.y.scale] * self.q]
 
     def degree(self, wanted: int) -> int:
-        """Return the highest degree up to ``wanted`` whose monomials are not too many."""
-        while wanted > 1 and comb(self.size + wanted, wanted) - 1 > MAX_CANDIDATES:
+        """Return the highest degree up to ``wanted`` that leaves few enough terms."""
+        while wanted > 1 and self._count(wanted, 1) > MAX_CANDIDATES:
             wanted -= 1
         return wanted
+
+    def noise_degree(self, degree: int) -> int:
+        """Return the highest degree at which there is room for terms with a shock."""
+        low = degree
+        while low > 1 and self._count(degree, low) > MAX_CANDIDATES:
+            low -= 1
+        return low
+
+    def _count(self, degree: int, noise_degree: int) -> int:
+        """Count the monomials, if those with a shock stop at ``noise_degree``."""
+        known, low = self.size - self.q, noise_degree
+        with_shock = comb(self.size + low, low) - comb(known + low, low)
+        return comb(known + degree, degree) - 1 + with_shock
+
+    def candidates(self, values: Array, degree: int, low: int) -> Array:
+        """List the monomials as rows of variables, padded with -1.
+
+        Those with a shock stop at the degree ``low``. A variable with k distinct
+        ``values`` has no power from k on, since lower ones give the same.
+        """
+        higher = [t for t in monomials(degree, self.size - self.q) if len(t) > low]
+        levels = [len(np.unique(column)) for column in values.T]
+        few = [(var, k) for var, k in enumerate(levels) if k <= degree]
+        terms = [
+            term + (-1,) * (degree - len(term))
+            for term in (*monomials(low, self.size), *higher)
+            if all(term.count(var) < k for var, k in few)
+        ]
+        return np.array(terms, dtype=np.intc).reshape(len(terms), degree)
 
     def names(self, y_name: str, x_names: Sequence[str]) -> list[str]:
         """Return labels such as ``y.L1``, ``u``, ``u.L2`` and ``e.L1``."""
@@ -84,7 +114,9 @@ class Variables:
     def values(self, y: Array, inputs: Array, shocks: Array) -> Array:
         """Return the variables in the rows that ``inputs`` has, which are the last."""
         rows = np.arange(len(y) - len(inputs), len(y))
-        return np.hstack([lagged(y, rows, self.p), inputs, lagged(shocks, rows, self.q)])
+        return np.hstack(
+            [lagged(y, rows, self.p), inputs, lagged(shocks, rows, self.q)]
+        )
 
     def orders(self, factors: Array) -> Array:
         """Return ``(degree, p, q)`` for each of ``(models, terms, degree)``."""
@@ -92,21 +124,6 @@ class Variables:
         p = np.where(factors < self.p, factors + 1, 0).max(axis=(-2, -1), initial=0)
         q = (factors + 1 - (self.size - self.q)).max(axis=(-2, -1), initial=0)
         return np.stack([degree, p, q], axis=-1)
-
-
-def candidates(values: Array, degree: int) -> Array:
-    """List the monomials as rows of variables, padded with -1.
-
-    A variable with k distinct values has no power from k on: lower ones give the same.
-    """
-    n_vars = values.shape[1]
-    levels = [len(np.unique(column)) for column in values.T]
-    terms = [
-        term + (-1,) * (degree - len(term))
-        for term in monomials(degree, n_vars)
-        if all(term.count(var) < levels[var] for var in term)
-    ]
-    return np.array(terms, dtype=np.intc).reshape(len(terms), degree)
 
 
 def evaluate(values: Array, factors: Array) -> Array:
@@ -132,6 +149,7 @@ def log_priors(n_vars: int, degree: int, max_size: int) -> tuple[Array, Array]:
         return -np.log(n + 1) - special.betaln(np.maximum(n - k, 0) + 1, k + 1)
 
     used, d, k = np.ogrid[: n_vars + 1, 1 : degree + 1, : max_size + 1]
-    odds = np.where(d == 1, _LINEAR_ODDS, _HIGHER_ODDS)
-    terms = k * np.log(odds) - log_ways(special.comb(used + d - 1, d), k)
+    terms = k * np.maximum(d - 1, 1) * np.log(_ODDS) - log_ways(
+        special.comb(used + d - 1, d), k
+    )
     return -log_ways(n_vars, used.ravel()), terms
