@@ -2,7 +2,7 @@
 
 The data are a CSV file with times in its first column, such as ETTh1 of Zhou et al.,
 "Informer". Without a file, a simulated panel with a drifting daily shape stands in.
-Origins lie in the second half of the rows, and every model is fitted to all rows before.
+Origins lie in the second half of the rows, and each fit has all rows before.
 """
 
 import argparse

@@ -9,11 +9,22 @@ from scipy.special import chdtri, stdtrit
 
 from sklarma._base.fit import Estimates, Fit
 from sklarma._numerics.polynomials import lag_names
+from sklarma._utils.types import Array
 
 from .learning import Learned
-from .mixture import above_rounding, coef_root, residual_squares
+from .mixture import (
+    MixtureModel,
+    MixtureState,
+    above_rounding,
+    coef_root,
+    residual_squares,
+)
+from .quasi_bayes import QuasiBayes
+from .regression import integrate
 from .settings import Settings
 
+# A candidate with less weight adds nothing to the errors of the ARX part.
+_NEGLIGIBLE = 1e-6
 _NOT_CONVERGED = "the search for the MA part used all its iterations. Raise max_iter."
 
 
@@ -33,6 +44,13 @@ def describe(learned: Learned, settings: Settings, x_names: tuple[str, ...]) -> 
     else:
         notes["Largest weight"] = float(state.counts.max() / state.counts.sum())
     notes["One-step log score"] = totals.log_score
+    if (watch := state.watch).recoveries:
+        notes["Bad stretches dropped"] = int(watch.recoveries)
+        notes["Rows of the last"] = (
+            f"{watch.dropped_first:.0f} to {watch.dropped_last:.0f}"
+        )
+    # The vertices of a search stand for one MA part, as does the best of those given.
+    n_noise = model.n_searched or (min(q, k - 1) if model.separate else k - 1)
     return Fit(
         predictor=predictor,
         order=(model.p, q),
@@ -43,8 +61,7 @@ def describe(learned: Learned, settings: Settings, x_names: tuple[str, ...]) -> 
         fitted=learned.fitted,
         fitted_std=learned.fitted_std,
         llf=llf,
-        # The vertices of a search stand for one MA part; given ones have weights.
-        n_params=d + 1 + (model.n_searched or k - 1),
+        n_params=d + 1 + n_noise,
         n_obs=n,
         orders=choice.orders,
         problem=_NOT_CONVERGED if choice.rule == "max_iter" else "",
@@ -66,6 +83,8 @@ def _estimates(learned: Learned, x_names: tuple[str, ...]) -> Estimates:
     root = np.zeros((d + q + 1, d + choice.search_root.shape[1]))
     root[:d, :d] = sqrt(noise) * coef_root(state)
     root[:-1, d:] = choice.search_root
+    if model.separate and not model.n_searched:
+        root = np.hstack([root, _rivals(model, state, len(root))])
     if model.centred:
         # The recursion measures every term from the first row of the stream.
         origins = np.full(d, totals.origin)
@@ -81,3 +100,17 @@ def _estimates(learned: Learned, x_names: tuple[str, ...]) -> Estimates:
     lower[-1], upper[-1] = sigma2 * dof / chdtri(dof, (0.025, 0.975))
     names = terms.names(x_names) + lag_names("ar", model.p) + lag_names("ma", q)
     return Estimates((*names, "sigma2"), values, std, lower, upper)
+
+
+def _rivals(model: MixtureModel, state: MixtureState, size: int) -> Array:
+    """Return a root of the covariance that doubt about the candidate adds."""
+    weights, d, totals = state.weights, len(state.coef), state.totals
+    rivals = np.flatnonzero(weights > _NEGLIGIBLE)
+    root = np.zeros((size, len(rivals)))
+    if len(rivals) > 1 and totals.learned and totals.scale2:
+        precision = QuasiBayes(model, state).precision()
+        for j, c in enumerate(rivals):
+            factor = state.sums[0, c, :-2].reshape(d + 1, d + 1)
+            coef = integrate(factor, precision, totals.scale2, int(totals.learned))[1]
+            root[:d, j] = sqrt(weights[c]) * (coef - state.coef)
+    return root

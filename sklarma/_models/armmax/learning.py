@@ -65,14 +65,33 @@ def fit_all(
     settings: Settings, y: Array, X: Array, count: Counter = uncounted
 ) -> Learned:
     """Choose the MA parts on all rows, unless they are given, and pass over them."""
+    learned = _fit_once(settings, y, y, X, count)
+    watch = learned.predictor.state.watch
+    if settings.candidates is not None or not watch.recoveries:
+        return learned
+    # The search was misled by a stretch that the pass then dropped.
+    shown = y.copy()
+    shown[int(watch.dropped_first) : int(watch.dropped_last) + 1] = np.nan
+    return _fit_once(settings, y, shown, X, count)
+
+
+def _fit_once(
+    settings: Settings, y: Array, shown: Array, X: Array, count: Counter
+) -> Learned:
+    """Search the rows ``shown``, and pass over those of ``y``."""
     terms = InputTerms.start(X[0], settings.lags, settings.centred)
     if settings.order and settings.candidates is not None:
         model = MixtureModel(settings.candidates, settings.order[0], settings.centred)
         choice = _choice(settings.candidates, terms.width + model.p)
     else:
-        sample = Sample(y, terms.design(X)[0], settings.centred, terms.warm_up, count)
+        inputs = terms.design(X)[0]
+        sample = Sample(shown, inputs, settings.centred, terms.warm_up, count)
         model, terms, choice = _search(settings, sample, terms)
-    model = model._replace(forgetting=settings.forgetting, warm_up=terms.warm_up)
+    model = model._replace(
+        forgetting=settings.forgetting,
+        warm_up=terms.warm_up,
+        persistent=settings.ranking == "evidence",
+    )
     empty = MixturePredictor(model, new_state(model, terms.width), terms)
     return _take(empty, choice, y, X, count)
 

@@ -12,6 +12,7 @@ from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
 from .quasi_bayes import QuasiBayes, new_bands
+from .sums import new_sums
 
 #: Is told the number of rows that a pass has just gone over.
 Counter = Callable[[int], Any]
@@ -39,7 +40,8 @@ class MixtureModel(NamedTuple):
 
     The ARX terms are the inputs, led by a column of ones if ``centred``, and then
     ``p`` lags. The first ``warm_up`` rows are not learned from, and ``n_searched``
-    MA coefficients were chosen on the same data.
+    MA coefficients were chosen on the same data. Unless the component is
+    ``persistent``, it is drawn anew at each row, as in the paper.
     """
 
     candidates: Array
@@ -48,6 +50,12 @@ class MixtureModel(NamedTuple):
     forgetting: float = 1.0
     warm_up: int = 0
     n_searched: int = 0
+    persistent: bool = False
+
+    @property
+    def separate(self) -> bool:
+        """Whether one candidate is right on all rows, so that each has its own sums."""
+        return self.persistent and self.forgetting == 1
 
 
 class Totals(NamedTuple):
@@ -62,6 +70,19 @@ class Totals(NamedTuple):
     scale2: float  # their squared scale; zero until the output has varied
     log_score: float  # the sum of the log predictive densities
     log_jacobian: float  # what whitening and mixing add to the log-likelihood
+
+
+class Alarm(NamedTuple):
+    """The watch for a bad stretch; rows count from 0."""
+
+    raised: float
+    scale2: float  # of the saved model
+    lead: float  # its gain in log density since the last odd row
+    first: float  # the wild row
+    last: float  # the last odd row
+    recoveries: float
+    dropped_first: float  # the latest stretch that was dropped
+    dropped_last: float
 
 
 @stored_as("armmax.State")
@@ -82,6 +103,8 @@ class MixtureState(NamedTuple):
         The extended information matrix without and with the prior, as ``U' D U``.
     bands, memory, memory_cov : ndarray
         Each component's filter, what it remembers, and the covariance of that.
+    sums, alarm : ndarray
+        What `sums.Sums` keeps for a persistent component; else empty.
     """
 
     scalars: Array
@@ -94,6 +117,14 @@ class MixtureState(NamedTuple):
     bands: Array
     memory: Array
     memory_cov: Array
+    sums: Array = np.empty((0, 0, 0))
+    alarm: Array = np.empty(0)
+
+    @property
+    def watch(self) -> Alarm:
+        """The alarm by name; all zero if there is none."""
+        size = len(Alarm._fields)
+        return Alarm(*(self.alarm[:size].tolist() or [0.0] * size))
 
     @property
     def totals(self) -> Totals:
@@ -126,6 +157,9 @@ def new_state(model: MixtureModel, n_inputs: int) -> MixtureState:
         memory=np.zeros((k, held, size)),
         memory_cov=np.zeros((k, held, held)),
     )
+    if model.persistent:
+        sums, alarm = new_sums(k if model.separate else 1, size - 1)
+        state = state._replace(sums=sums, alarm=alarm)
     QuasiBayes(model, state).refresh(0.0)
     return state
 

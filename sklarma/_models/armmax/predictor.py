@@ -23,6 +23,9 @@ _GROWTH_LIMIT = 1e60
 _CLEARLY = 5.0
 # It must also have had the time to grow so for this many rows, or half of all.
 _GROWTH_ROWS = 50
+# Standard errors by which a random walk's estimate falls short of 1, in Dickey and
+# Fuller's table: half of the time, and almost never.
+_TYPICAL, _RULED_OUT = 1.57, 4.5
 # Numbers that one forecast may hold.
 _MAX_NUMBERS = 200_000_000
 # Rows kept for searches, which bounds memory when most of a stream is missing.
@@ -116,26 +119,32 @@ class MixturePredictor:
         return paths
 
     def _project(self, X: Array) -> _Projection:
-        state, root = self.state.copy(), coef_root(self.state)
+        state, root = self.state, coef_root(self.state)
         self._check_size(len(X))
         if state.totals.observed == 0:
             raise ValueError(
                 "y has had only missing values so far: nothing to forecast."
             )
-        recursion = QuasiBayes(self.model, state)
-        scale = float(np.sqrt(recursion.scale2()))
-        first = len(state.coef) - self.model.p
-        coef, pivot, widening = _stabilised(self.state, first, scale, root)
-        state.coef[:] = pivot
-        rows, variance, gains = recursion.project(
-            self.terms.design(X)[0], _GROWTH_LIMIT
-        )
-        slopes = -rows[..., :-1]
-        mean = rows[..., -1] + slopes @ coef + state.totals.origin
-        loadings = slopes @ root / widening
+        scale = float(np.sqrt(QuasiBayes(self.model, state).scale2()))
+        first, inputs = len(state.coef) - self.model.p, self.terms.design(X)[0]
+        coef, pivot, widening = _stabilised(state, first, scale, root)
+        rows, variance, gains = self._expand(pivot, inputs)
+        mean = rows[..., -1] - rows[..., :-1] @ coef + state.totals.origin
+        if self.model.persistent:
+            cautious = _towards_unit_root(pivot, first, scale * root)
+            if cautious is not None:
+                pivot = cautious
+                rows, variance, gains = self._expand(pivot, inputs)
+        loadings = -rows[..., :-1] @ root / widening
         return _Projection(
             mean, loadings, variance, gains, pivot[first:], scale * widening
         )
+
+    def _expand(self, pivot: Array, inputs: Array) -> tuple[Array, Array, Array]:
+        """Return the future to first order around the coefficients ``pivot``."""
+        state = self.state.copy()
+        state.coef[:] = pivot
+        return QuasiBayes(self.model, state).project(inputs, _GROWTH_LIMIT)
 
     def _check_size(self, steps: int) -> None:
         k, q = self.model.candidates.shape
@@ -156,9 +165,8 @@ def _stabilised(
     and the factor by which the noise widens.
     """
     coef, ar, totals = state.coef, state.coef[first:], state.totals
-    radius = np.abs(np.roots(np.r_[1.0, -ar])).max(initial=0)
-    # The vaguer the persistence, the more of its stable values lie well below 1.
-    limit = 1 / (1 + 2 * ((scale * root[first:].sum(axis=0)) ** 2).sum())
+    radius = _radius(ar)
+    limit = _stable_radius(scale * float(np.linalg.norm(root[first:].sum(axis=0))))
     if radius <= limit:
         return coef, coef, 1.0
 
@@ -174,6 +182,36 @@ def _stabilised(
     # Expanding around a stable point keeps the first step, and ends the growth.
     edge, misfit = likeliest(ar * (limit / radius) ** np.arange(1, len(ar) + 1))
     return coef, edge if misfit < _CLEARLY**2 else coef, 1.0
+
+
+def _towards_unit_root(coef: Array, first: int, root: Array) -> Array | None:
+    """Return more persistent coefficients, unless the data rule a unit root out.
+
+    Least squares takes a random walk for a series that returns to its mean, so its
+    errors are worked out nearer to the unit root. ``root`` is that of the covariance.
+    """
+    axis = root[first:].sum(axis=0)
+    std, gap = float(np.linalg.norm(axis)), 1 - coef[first:].sum()
+    if not 0 < gap < _RULED_OUT * std:
+        return None
+    share = min((_RULED_OUT - gap / std) / (_RULED_OUT - _TYPICAL), 1)
+    moved = coef + share * gap * root @ axis / std**2
+    ar, limit = moved[first:], _stable_radius(std)
+    if _radius(coef[first:]) >= limit:
+        return None
+    if (radius := _radius(ar)) <= limit:
+        return moved
+    target = ar * (limit / radius) ** np.arange(1, len(ar) + 1)
+    return coef + root @ np.linalg.lstsq(root[first:], target - coef[first:])[0]
+
+
+def _radius(ar: Array) -> float:
+    return float(np.abs(np.roots(np.r_[1.0, -ar])).max(initial=0))
+
+
+def _stable_radius(std: float) -> float:
+    """The vaguer the persistence, the more of its stable values lie well below 1."""
+    return 1 / (1 + 2 * std**2)
 
 
 def _noise(

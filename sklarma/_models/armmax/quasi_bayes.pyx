@@ -8,6 +8,11 @@ With Dirichlet counts kappa and the shared extended information matrix V::
     kappa[c] <- forgetting kappa[c] + floor + w[c]
     V <- V + sum(w[c] r[c] r[c]' / D[c])
 
+That draws a component anew at each row. If the component is persistent, kappa is its
+probability instead, and the statistics are kept by `sums`. With forgetting,
+kappa <- w + floor / 10: the filter of a Markov chain that seldom switches. Without it
+one candidate is right on all rows, so each has its own V, and the heaviest's is used.
+
 A row of ``d + 1`` numbers stands for ``row[d] - row[:d] @ coef``. Each component
 remembers such rows: ``p`` lags of the output, and what past noise adds to the next
 ``q`` outputs. After a missing value they are uncertain, and a Kalman step on their
@@ -25,6 +30,7 @@ from libc.string cimport memcpy
 from sklarma._numerics.linalg cimport back_substitute, eliminate, flush
 
 from .peterka cimport add_ridge, add_row, start_band, step_band
+from .sums cimport Sums
 
 
 # The fields of mixture.Totals, which describes them.
@@ -50,6 +56,9 @@ cdef double KNOWN_MEMORY = 1e-14  # a variance, in the noise's, that rounding hi
 cdef double HUGE_RATIO = 1e100  # its square could overflow, and dwarfs 1
 cdef double LEAST_FLOOR = 1e-12  # keeps a count above zero, so that it can return
 cdef double LEAST_PART = 1e-30  # a smaller share of a row changes no digit of V
+cdef double LEAST_WEIGHT = 1e-300  # a normal number, from which a weight can return
+cdef double SWITCHING = 0.1  # chance of a new colour, over the share that is forgotten
+cdef double YOUNG_ROWS = 100  # for about so many, the component is drawn anew
 cdef double LEAST_UNIT = 1e-250  # times RESOLUTION, still a normal number
 cdef Py_ssize_t WORK = 100_000_000  # multiplications: some hundredths of a second
 
@@ -76,7 +85,8 @@ cdef class QuasiBayes:
     """Steps a model's state, in place."""
 
     cdef Py_ssize_t k, p, q, r, d, n_inputs, warm_up, n_searched
-    cdef bint centred
+    cdef bint centred, persistent, separate
+    cdef Sums sums
     cdef double forgetting, mixed
     cdef const double[:, ::1] candidates
     cdef double[::1] scalars, coef, counts, scores
@@ -92,7 +102,8 @@ cdef class QuasiBayes:
         self.centred, self.forgetting = model.centred, model.forgetting
         self.warm_up, self.n_searched = model.warm_up, model.n_searched
         (self.scalars, self.coef, self.counts, self.scores, self.moments, self.data,
-         self.posterior, self.bands, self.memory, self.memory_cov) = state
+         self.posterior, self.bands, self.memory, self.memory_cov,
+         sums, alarm) = state
         cdef Py_ssize_t k = self.candidates.shape[0], q = self.candidates.shape[1]
         cdef Py_ssize_t d = self.coef.shape[0], r = self.p + q
         self.k, self.q, self.d, self.r, self.n_inputs = k, q, d, r, d - self.p
@@ -110,6 +121,12 @@ cdef class QuasiBayes:
             and has_shape(self.memory_cov.shape, k, r + 1, r + 1)
         ):
             raise ValueError("the shapes of the state do not match the model")
+        self.persistent = model.persistent
+        self.separate = self.persistent and self.forgetting == 1
+        if self.persistent:
+            self.sums = Sums(sums, alarm, d)
+            if self.sums.n_groups != (k if self.separate else 1):
+                raise ValueError("the shapes of the sums do not match the model")
         self.errors, self.cross = np.empty((k, d + 1)), np.zeros((k, r + 1))
         self.previous = np.empty((r + 1, r + 1))
         self.variance, self.mean, self.density = np.empty(k), np.empty(k), np.empty(k)
@@ -213,7 +230,10 @@ cdef class QuasiBayes:
             self.prime(y)
         else:
             if seen and (learn or self.forgetting < 1):
-                squared_error = self.share(y, learn)
+                if self.persistent:
+                    squared_error = self.follow(y, learn)
+                else:
+                    squared_error = self.share(y, learn)
             for c in range(self.k):
                 if seen or self.variance[c] <= GAP_LIMIT * self.bands[c, 0, 0]:
                     self.move(c, y)
@@ -381,7 +401,7 @@ cdef class QuasiBayes:
 
     cdef double share(self, double y, bint learn) noexcept nogil:
         # Divide the row among the components. Returns its squared whitened error.
-        cdef Py_ssize_t c, j
+        cdef Py_ssize_t c
         cdef double total = 0, squared_error = 0, part, odds, floor, miss
         # An output that has not varied yet says nothing about the components.
         cdef bint informative = self.scalars[SCALE2] > 0
@@ -390,12 +410,8 @@ cdef class QuasiBayes:
         for c in range(self.k):
             odds = self.density[c] - self.mixed if informative else 0
             part = self.counts[c] / total * exp(odds)
-            # The floor lets a component return. It sinks under one that is far off:
-            # with a root on the unit circle, a prediction can wander without bound.
-            floor = (1 - self.forgetting) / self.k
             miss = (y - self.mean[c]) ** 2 / self.variance[c]
-            if informative and miss > HOPELESS * self.scalars[SCALE2]:
-                floor *= max(HOPELESS * self.scalars[SCALE2] / miss, LEAST_FLOOR)
+            floor = self.floor(1 - self.forgetting, miss)
             self.counts[c] = self.forgetting * self.counts[c] + floor + part
             if not learn:
                 continue
@@ -403,17 +419,81 @@ cdef class QuasiBayes:
                 self.scores[c] += self.density[c]
             self.scalars[LOG_JACOBIAN] -= part * (odds + log(self.variance[c]) / 2)
             squared_error += part * miss
-            for j in range(self.d + 1):
-                self.work[j] = self.errors[c, j]
-            self.work[self.d] += y
             if part > LEAST_PART:
                 add_row(
-                    &self.data[0, 0], self.d + 1, &self.work[0], part / self.variance[c]
+                    &self.data[0, 0],
+                    self.d + 1,
+                    self.whole_row(c, y),
+                    part / self.variance[c],
                 )
         if learn:
             self.scalars[LEARNED] += 1
             if informative:
                 self.scalars[LOG_SCORE] += self.mixed
+        return squared_error
+
+    cdef double floor(self, double mass, double miss) noexcept nogil:
+        # The floor lets a component return. It sinks under one that is far off:
+        # with a root on the unit circle, a prediction can wander without bound.
+        if miss > HOPELESS * self.scalars[SCALE2] > 0:
+            mass *= max(HOPELESS * self.scalars[SCALE2] / miss, LEAST_FLOOR)
+        return mass / self.k
+
+    cdef double* whole_row(self, Py_ssize_t c, double y) noexcept nogil:
+        memcpy(&self.work[0], &self.errors[c, 0], (self.d + 1) * sizeof(double))
+        self.work[self.d] += y
+        return &self.work[0]
+
+    cdef double follow(self, double y, bint learn) noexcept nogil:
+        # What `share` does, for a persistent component.
+        cdef Py_ssize_t c, lead = 0
+        cdef double total = 0, squared_error = 0, share, part, odds, miss
+        cdef bint informative = self.scalars[SCALE2] > 0
+        # A young ARX part would adapt to whichever colour led first, and keep it there.
+        cdef double switching = 0 if self.separate else max(
+            SWITCHING * (1 - self.forgetting),
+            (YOUNG_ROWS / (1 + self.scalars[LEARNED])) ** 2,
+        )
+        for c in range(self.k):
+            total += self.counts[c]
+            if self.counts[c] > self.counts[lead]:
+                lead = c
+        if learn:
+            self.sums.watch(
+                self.whole_row(lead, y),
+                self.variance[lead],
+                self.density[lead],
+                self.coef,
+                self.scalars[SCALE2],
+                self.scalars[ROWS] - 1,
+            )
+        for c in range(self.k):
+            odds = self.density[c] - self.mixed if informative else 0
+            share = exp(log(self.counts[c] / total) + odds)
+            miss = (y - self.mean[c]) ** 2 / self.variance[c]
+            self.counts[c] = max(share, LEAST_WEIGHT) + self.floor(switching, miss)
+            squared_error += share * miss
+            part, odds = (1.0, 0.0) if self.separate else (share, odds)
+            if learn and part > LEAST_PART:
+                self.sums.add(
+                    c,
+                    self.whole_row(c, y),
+                    part / self.variance[c],
+                    -part * (odds + log(self.variance[c]) / 2),
+                )
+        if not learn:
+            return 0
+        if informative:
+            self.scalars[LOG_SCORE] += self.mixed
+        cdef bint recovered = self.sums.close_row()
+        lead = 0
+        if self.separate:
+            lead = self.sums.weigh(self.counts, RESOLUTION * self.output_variance())
+        self.sums.read(
+            lead, &self.data[0, 0], &self.scalars[LEARNED], &self.scalars[LOG_JACOBIAN]
+        )
+        if recovered:
+            return self.data[self.d, self.d] - self.posterior[self.d, self.d]
         return squared_error
 
     cdef inline double output_variance(self) noexcept nogil:

@@ -125,7 +125,8 @@ def _count_differences(errors: Array, settings: Settings, period: int, k: int) -
         left = np.count_nonzero(~np.isnan(_filtered(errors, d)), axis=0)
         return bool((left >= least).all()) and _covers(errors, d, period)
 
-    if (d := settings.d) is not None:
+    if settings.d is not None:
+        d = settings.d
         while d and not bears(d, 3):
             d -= 1
         if d < settings.d:
@@ -205,7 +206,7 @@ def _pilot_llf(w: Array, rows: Array) -> float:
     """Return the log-likelihood of an autoregression for each series, on ``rows``."""
     total = 0.0
     for column, kept in zip(w.T, rows.T, strict=True):
-        if not (n := np.count_nonzero(kept)):
+        if not (n := int(np.count_nonzero(kept))):
             continue
         lags = min(_PILOT_LAGS, n // _ROWS_PER_LAG)
         # A lag that is missing stands at the mean.

@@ -104,19 +104,19 @@ cdef class Learner(Filters):
     cdef void _add_squares(self, Index f, double keep) noexcept nogil:
         """Add the noted errors to the sums of squares and products."""
         cdef Index i, j
-        cdef double term, old
+        cdef double error, old
         for i in range(self.m):
             if self.signs[i] == 0:
                 continue
-            term = self.signs[i] * self.errors[i]
+            error = self.signs[i] * self.errors[i]
             for j in range(self.m):
                 if self.signs[j] == self.signs[i]:
                     old = self.squares[f, i, j]
                     self.squares[f, i, j] = keep * max(
-                        old + term * self.errors[i], old / 4
+                        old + error * self.errors[i], old / 4
                     )
                     self.cross[f, i, j] = keep * (
-                        self.cross[f, i, j] + term * self.errors[j]
+                        self.cross[f, i, j] + error * self.errors[j]
                     )
 
     cdef void adapt(self) noexcept nogil:

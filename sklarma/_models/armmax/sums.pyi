@@ -1,0 +1,6 @@
+from sklarma._utils.types import Array
+
+class Sums:
+    def __init__(self, sums: Array, alarm: Array, d: int) -> None: ...
+
+def new_sums(n_groups: int, d: int) -> tuple[Array, Array]: ...
