@@ -36,6 +36,12 @@ def reflect_roots(ar: Array, radius: float = 1.0) -> Array:
     return -np.poly(roots).real[1:]
 
 
+def lagged(values: Array, rows: Array, n_lags: int) -> Array:
+    """Return the values before each of ``rows``, newest first; 0 before the start."""
+    padded = np.concatenate([np.zeros(n_lags), values])
+    return padded[rows[:, None] + np.arange(n_lags - 1, -1, -1)]
+
+
 def lag_names(prefix: str, order: int, step: int = 1) -> list[str]:
     """Return statsmodels' labels, such as ``ar.L1`` or ``ma.S.L12``."""
     return [f"{prefix}.L{step * lag}" for lag in range(1, order + 1)]

@@ -50,14 +50,15 @@ class ARMMAX(OnlineForecaster):
     trend : {"c", "n"}, default="c"
         Whether the ARX part has a constant.
     forgetting : float, default=1.0
-        What remains of the weights' counts after each observation. Below 1, the
-        weights follow a noise colour that changes, also through `update`. The ARX
-        part never forgets.
+        At 1, one candidate is taken to be right on all rows. Below 1, the weights
+        follow a noise colour that changes, also through `update`. The ARX part never
+        forgets, but drops a bad stretch once calm rows have shown it to be one.
     ma_start : array-like of shape (q,), optional
         Where the search starts. By default it comes from the data.
     ranking : {"evidence", "mixture"}, default="evidence"
-        How the search rates a candidate: by its own marginal likelihood, or as the
-        paper does, by its log-likelihood within one pass of the whole mixture.
+        ``"evidence"`` rates a candidate by its own marginal likelihood. ``"mixture"``
+        is the paper's method: a component is drawn anew at each row, and is rated by
+        its log-likelihood within one pass of the whole mixture.
     max_iter : int, default=1000
         The most iterations of a search.
     tol : float, default=1e-4

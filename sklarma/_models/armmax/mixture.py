@@ -83,6 +83,7 @@ class Alarm(NamedTuple):
     recoveries: float
     dropped_first: float  # the latest stretch that was dropped
     dropped_last: float
+    component: float  # that of the saved model
 
 
 @stored_as("armmax.State")

@@ -119,7 +119,7 @@ class MixturePredictor:
         return paths
 
     def _project(self, X: Array) -> _Projection:
-        state, root = self.state, coef_root(self.state)
+        state, root = self.state.copy(), coef_root(self.state)
         self._check_size(len(X))
         if state.totals.observed == 0:
             raise ValueError(

@@ -459,9 +459,11 @@ cdef class QuasiBayes:
             if self.counts[c] > self.counts[lead]:
                 lead = c
         if learn:
+            c = self.sums.witness(lead, self.k)
             self.sums.watch(
-                self.whole_row(lead, y),
-                self.variance[lead],
+                c,
+                self.whole_row(c, y),
+                self.variance[c],
                 self.density[lead],
                 self.coef,
                 self.scalars[SCALE2],

@@ -8,8 +8,10 @@ cdef class Sums:
     cdef double[::1] alarm, work
     cdef bint ordinary
 
+    cdef Py_ssize_t witness(self, Py_ssize_t lead, Py_ssize_t k) noexcept nogil
     cdef void watch(
         self,
+        Py_ssize_t c,
         const double* row,
         double variance,
         double log_density,

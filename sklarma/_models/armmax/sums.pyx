@@ -28,7 +28,8 @@ cdef enum:
 
 # The fields of mixture.Alarm, which describes them. The saved coefficients follow.
 cdef enum:
-    RAISED, SCALE2, LEAD, FIRST, LAST, RECOVERIES, DROPPED_FIRST, DROPPED_LAST, N_FIELDS
+    RAISED, SCALE2, LEAD, FIRST, LAST, RECOVERIES, DROPPED_FIRST, DROPPED_LAST
+    COMPONENT, N_FIELDS
 
 # Squared errors, in noise variances, that start a stretch and that prolong it.
 cdef double WILD = 36, ODD = 16
@@ -69,8 +70,16 @@ cdef class Sums:
             self.n_groups * (self.size + 2) * sizeof(double),
         )
 
+    cdef Py_ssize_t witness(self, Py_ssize_t lead, Py_ssize_t k) noexcept nogil:
+        # The component whose rows are judged. A stretch may put another in the lead,
+        # which would call the rows calm while the saved one still remembers it.
+        if self.alarm[RAISED] and 0 <= self.alarm[COMPONENT] < k:
+            return <Py_ssize_t> self.alarm[COMPONENT]
+        return lead
+
     cdef void watch(
         self,
+        Py_ssize_t c,
         const double* row,
         double variance,
         double log_density,
@@ -78,7 +87,7 @@ cdef class Sums:
         double scale2,
         double time,
     ) noexcept nogil:
-        # Judge the leading component's row, before it is added. Its error has the
+        # Judge the row of component c, before it is added. Its error has the
         # variance `variance * scale2`, and the model in use gave it `log_density`.
         cdef Py_ssize_t j, d = self.d
         cdef double* alarm = &self.alarm[0]
@@ -94,6 +103,7 @@ cdef class Sums:
                 return
             self.copy(IN_USE, SAVED)
             alarm[RAISED], alarm[SCALE2], alarm[FIRST] = True, scale2, time
+            alarm[COMPONENT] = c
             for j in range(d):
                 alarm[N_FIELDS + j] = coef[j]
         variance *= alarm[SCALE2]

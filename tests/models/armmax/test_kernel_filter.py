@@ -188,7 +188,7 @@ def test_any_shape_in_any_chunks_gives_one_finite_state(k, p, q, width, missing,
 
 
 def test_kernels_refuse_arrays_of_the_wrong_shape():
-    model = MixtureModel(np.zeros((2, 1)), 1, True)
+    model = MixtureModel(np.zeros((2, 1)), 1, True, persistent=True)
     state = new_state(model, 1)
     for name in state._fields:
         with pytest.raises(ValueError, match="shapes"):

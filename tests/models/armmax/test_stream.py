@@ -73,7 +73,7 @@ def test_a_stream_without_candidates_finds_its_ma_part():
 
 def test_the_true_candidate_leads_and_gains_weight():
     y = make_armmax(20_000, ar=[0.5], ma=[0.7], random_state=5)
-    model = ARMMAX(ma_candidates=[-0.7, 0.0, 0.7])
+    model = ARMMAX(ma_candidates=[-0.7, 0.0, 0.7], ranking="mixture")
     weights = [model.partial_fit(part).weights_ for part in np.split(y, [200, 2000])]
     assert_allclose(np.sum(weights, axis=1), 1)
     assert 0.5 < weights[1][2] < weights[2][2]
