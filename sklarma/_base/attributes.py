@@ -66,6 +66,10 @@ class Fitted(BaseEstimator):
         index = times.index(times.n - rows, rows) if labels.pandas else None
         return labels.label(values, index, labels.columns and labels.columns[0])
 
+    def _times_at(self, rows: Any) -> pd.Index:
+        times = self._state.times
+        return times.index(0, times.n)[np.asarray(rows, dtype=int)]
+
     def _per_series(self, values: Any) -> Array:
         values = np.array(values, dtype=float)
         one = self._multivariate and self._state.layout.flat
@@ -125,16 +129,22 @@ class Fitted(BaseEstimator):
         """The log-likelihood of the training data at ``params_``."""
         return float(self._result.llf)
 
+    def _criterion(self, penalty: float) -> float:
+        # Rows that are conditioned on get the mean score of the others.
+        fit = self._result
+        stretch = max(fit.n_given / max(fit.n_obs, 1), 1)
+        return -2 * self.llf_ * stretch + penalty * fit.n_params
+
     @property
     def aic_(self) -> float:
-        """Akaike's information criterion at ``params_``."""
-        return -2 * self.llf_ + 2 * self._result.n_params
+        """Akaike's criterion at ``params_``, for all rows and in the units of ``y``."""
+        return self._criterion(2)
 
     @property
     def bic_(self) -> float:
-        """Schwarz's information criterion at ``params_``."""
+        """Schwarz's criterion at ``params_``, on the same rows as ``aic_``."""
         fit = self._result
-        return -2 * self.llf_ + fit.n_params * float(np.log(max(fit.n_obs, 1)))
+        return self._criterion(float(np.log(max(fit.n_obs, fit.n_given, 1))))
 
     @property
     def converged_(self) -> bool:

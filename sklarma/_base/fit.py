@@ -104,6 +104,8 @@ class Fit:
         The parts of the order go under their own names.
     extra : dict
         What the method's own fitted attributes read.
+    n_given : int
+        The observed rows that it learned from, scored or not. The base class sets it.
     """
 
     predictor: Predictor
@@ -123,3 +125,4 @@ class Fit:
     notes: dict[str, Any] = field(default_factory=dict)
     draws: dict[str, Array] = field(default_factory=dict)
     extra: dict[str, Any] = field(default_factory=dict)
+    n_given: int = 0

@@ -121,11 +121,13 @@ class Forecaster(RegressorMixin, Fitted):
         fit: Fit,
         monitor: PatternMonitor | None,
         patterns: Patterns | None = None,
+        earlier: int = 0,
     ) -> Self:
         history = History((Span.of(grid, fit.fitted, fit.fitted_std),))
         # First, since the caller may have turned warnings into errors.
         self._warn_unless_converged(fit)
-        fit = replace(fit, fitted=np.empty(0), fitted_std=np.empty(0))
+        n_given = earlier + int(np.count_nonzero(~np.isnan(grid.y).all(axis=1)))
+        fit = replace(fit, fitted=np.empty(0), fitted_std=np.empty(0), n_given=n_given)
         self._state_ = State(fit, grid.times, grid.layout, history, patterns, monitor)
         return self
 

@@ -57,4 +57,5 @@ class OnlineForecaster(Forecaster):
         assert state.monitor is not None
         grid = state.next_grid(rows, self._name, forget=True)
         fit = self._learn(state.fit, grid.data(several, seasons=False))
-        return self._keep(grid, fit, state.monitor.extended(grid.y, grid.X))
+        monitor = state.monitor.extended(grid.y, grid.X)
+        return self._keep(grid, fit, monitor, earlier=state.fit.n_given)

@@ -66,6 +66,7 @@ def summarize(model: Fitted) -> Summary:
     """Build the summary of a fitted estimator."""
     state, fit = model._state, model._result
     order = f"({', '.join(model._order_names)})"
+    rows_of = f", for all {fit.n_given} rows" * (fit.n_given > fit.n_obs)
     facts = {
         "Series": ", ".join(state.layout.y_names),
         **_sample(model),
@@ -73,8 +74,8 @@ def summarize(model: Fitted) -> Summary:
         f"Order {order}": model.order_,
         **fit.notes,
         "Log-likelihood": f"{model.llf_:.2f}",
-        "AIC": f"{model.aic_:.2f}",
-        "BIC": f"{model.bic_:.2f}",
+        f"AIC{rows_of}": f"{model.aic_:.2f}",
+        f"BIC{rows_of}": f"{model.bic_:.2f}",
         "Converged": "yes" if model.converged_ else "no",
     }
     summary = _Summary()

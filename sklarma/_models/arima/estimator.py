@@ -319,9 +319,8 @@ class BayesianARIMA(LinearForecaster):
         """The pulses and steps that ``fit`` found, in time order."""
         none = np.empty(0)
         found = self._result.extra.get("events", {})
-        rows, times = found.get("row", none).astype(int), self._state.times
         table = {
-            "time": times.index(0, times.n)[rows],
+            "time": self._times_at(found.get("row", none)),
             "kind": np.where(found.get("step", none), "step", "pulse"),
             "size": found.get("size", none),
             "probability": found.get("probability", none),

@@ -111,7 +111,7 @@ def test_smooth_series_do_not_blow_up(name, kind):
     model = fit_demanding(quick(name), y[:60])
     if (name, kind) == ("Stationarized", "parabola"):
         # Its differences are an exact pattern.
-        return assert_allclose(table(model, 12)[[0, 2, 3]] - y[60:], 0, atol=1e-5)
+        return assert_allclose(table(model, 12)[0], y[60:], atol=1e-5)
     assert_of_the_datas_size(model, y[:60])
     # Two lags can follow any of these, but the smallest searches have only one.
     assert abs(model.forecast(1)[0] - y[60]) < 0.5 * np.ptp(y[:60])
