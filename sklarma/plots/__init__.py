@@ -6,6 +6,7 @@ from ._events import plot_events
 from ._forecast import plot_forecast
 from ._orders import plot_order_path, plot_order_probabilities, plot_order_trace
 from ._residuals import plot_residuals
+from ._terms import plot_terms
 
 __all__ = [
     "plot_coefficients",
@@ -16,4 +17,5 @@ __all__ = [
     "plot_order_probabilities",
     "plot_order_trace",
     "plot_residuals",
+    "plot_terms",
 ]

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from sklarma import plots, to_arviz
+from sklarma import PolynomialARMA, plots, to_arviz
 
 
 def hide(monkeypatch, package):
@@ -28,6 +28,9 @@ def test_importing_sklarma_imports_no_extra():
 def test_plots_name_their_extra(name, arima, bank, monkeypatch):
     hide(monkeypatch, "matplotlib")
     arguments = {"plot_forecast": (arima, 3), "plot_order_path": (bank,)}
+    if name == "plot_terms":
+        polynomial = PolynomialARMA(max_p=1, max_q=0, selection="bic")
+        arguments[name] = (polynomial.fit(bank.resid_.iloc[:, 0]),)
     with pytest.raises(ImportError, match=r"needs matplotlib.*\[plots\]"):
         getattr(plots, name)(*arguments.get(name, (arima,)))
 

@@ -52,7 +52,10 @@ def test_sktime_conformance(obj, test_name):
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_estimator_forecasts_and_updates_as_it_does_alone(name, driven):
     X, y = driven
-    model = small(getattr(sklarma, name))
+    if name == "Stationarized":
+        model = sklarma.Stationarized(sklarma.ARMMAX())
+    else:
+        model = small(getattr(sklarma, name))
     forecaster = SklarmaForecaster(model).fit(y[:100], X[:100])
     forecaster.update(y[100:117], X[100:117], update_params=False)
     alone = clone(model).fit(X[:100], y[:100]).update(X[100:117], y[100:117])

@@ -5,12 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sklarma._base.fit import Fit
 from sklarma._base.forecaster import Forecaster
 from sklarma._data.grid import Data
 from sklarma._mcmc.chains import RunLength
-from sklarma._utils.checks import check_choice, check_int, check_order, make_rng, warn
+from sklarma._utils.checks import (
+    check_choice,
+    check_flag,
+    check_int,
+    check_order,
+    make_rng,
+    warn,
+)
 
 from .ecf import MAX_BLOCK
 from .fitting import fit_ecf, fit_likelihood
@@ -52,6 +60,8 @@ class NoiseIndicatorARMA(Forecaster):
     block_length : int or "auto", default="auto"
         Consecutive values in a block for ``method="ecf"``, from 2 to 8. ``"auto"`` is
         ``p + q + 2``, or 8 if that is less.
+    robust : bool, default=True
+        Whether ``method="likelihood"`` sets outliers aside while it fits.
     point : {"mean", "median"}, default="mean"
         What `forecast`, and `predict` for future rows, return.
     n_chains : int, default=4
@@ -71,9 +81,12 @@ class NoiseIndicatorARMA(Forecaster):
     Attributes
     ----------
     threshold_ : float
-        In the squared units of ``y``; 0 if plain ARMA is the more probable.
+        In the squared units of ``y``. It is the posterior mean at ``order_``, in which
+        plain ARMA counts as 0.
     indicator_rate_ : float
-        The probability that a gate is open; 1 for plain ARMA.
+        The probability that a gate is open; plain ARMA counts as 1.
+    outliers_ : Index
+        The times whose values were set aside.
     indicator_probability_ : float
         The probability of a threshold, against plain ARMA of the same order.
     order_ : (int, int)
@@ -117,6 +130,7 @@ class NoiseIndicatorARMA(Forecaster):
         max_p: int = 3,
         max_q: int = 3,
         block_length: int | str = "auto",
+        robust: bool = True,
         point: str = "mean",
         n_chains: int = 4,
         max_iter: int = 10_000,
@@ -132,6 +146,7 @@ class NoiseIndicatorARMA(Forecaster):
         self.max_p = max_p
         self.max_q = max_q
         self.block_length = block_length
+        self.robust = robust
         self.point = point
         self.n_chains = n_chains
         self.max_iter = max_iter
@@ -142,12 +157,12 @@ class NoiseIndicatorARMA(Forecaster):
 
     @property
     def threshold_(self) -> float:
-        """The squared shock at which a gate opens; 0 for plain ARMA."""
+        """The squared shock at which a gate opens; plain ARMA counts as 0."""
         return self._result.extra.get("threshold", 0.0)
 
     @property
     def indicator_rate_(self) -> float:
-        """The probability that a gate is open; 1 for plain ARMA."""
+        """The probability that a gate is open; plain ARMA counts as 1."""
         return self._result.extra.get("indicator_rate", 1.0)
 
     @property
@@ -155,7 +170,13 @@ class NoiseIndicatorARMA(Forecaster):
         """The probability of a threshold, against plain ARMA of the same order."""
         return self._result.extra.get("indicator_probability", 0.0)
 
+    @property
+    def outliers_(self) -> pd.Index:
+        """The times whose values were set aside in fitting."""
+        return self._times_at(self._result.extra.get("outliers", []))
+
     def _check_params(self) -> None:
+        check_flag("robust", self.robust)
         if not _is_auto(self.order):
             check_order("order", self.order, MAX_ORDER)
         check_choice("method", self.method, ["likelihood", "ecf"])
@@ -183,7 +204,8 @@ class NoiseIndicatorARMA(Forecaster):
         if self.method == "ecf":
             length = None if self.block_length == "auto" else int(self.block_length)
             return fit_ecf(data, space, constant, length, run.max_iter)
-        return fit_likelihood(data, space, constant, run, make_rng(self.random_state))
+        rng = make_rng(self.random_state)
+        return fit_likelihood(data, space, constant, bool(self.robust), run, rng)
 
     def _space(self, data: Data, constant: bool) -> Space:
         search = _is_auto(self.order)

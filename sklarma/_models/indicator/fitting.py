@@ -12,6 +12,7 @@ from sklarma._base.fit import Estimates, Fit, OrderTable
 from sklarma._data.grid import Data
 from sklarma._mcmc.chains import RunLength
 from sklarma._numerics.densities import LOG_2PI
+from sklarma._numerics.outliers import additive_outliers
 from sklarma._numerics.polynomials import ar_to_pacf, lag_names, pacf_to_ar
 from sklarma._utils.types import Array
 
@@ -33,19 +34,27 @@ _GATE_NAMES = ["threshold", "indicator_rate"]
 
 @dataclass(frozen=True)
 class _Setup:
-    """The data in both units, with the least-squares fits that both methods use."""
+    """The data in both units, with the least-squares fits that both methods use.
+
+    The target has gaps at the rows of the ``outliers``.
+    """
 
     data: Data
     units: Units
     target: Target
     strata: Strata
+    outliers: Array
 
     @classmethod
-    def of(cls, data: Data, space: Space, constant: bool) -> _Setup:
-        units = Units.of(data.y, data.X, constant=constant)
+    def of(cls, data: Data, space: Space, constant: bool, robust: bool) -> _Setup:
+        y, outliers = data.y.copy(), np.empty(0, dtype=int)
+        if robust:
+            outliers = np.flatnonzero(additive_outliers(y, data.X))
+        y[outliers] = np.nan
+        units = Units.of(y, data.X, constant=constant)
         design, baseline = units.design(data.X)
-        target = Target.of((data.y - baseline) / units.scale, design, space)
-        return cls(data, units, target, fit_strata(target))
+        target = Target.of((y - baseline) / units.scale, design, space)
+        return cls(data, units, target, fit_strata(target), outliers)
 
     def names(self, p: int, q: int) -> list[str]:
         """Return the labels of the regression, the lags, the gate and the noise."""
@@ -77,10 +86,15 @@ class _Result:
 
 
 def fit_likelihood(
-    data: Data, space: Space, constant: bool, run: RunLength, rng: np.random.Generator
+    data: Data,
+    space: Space,
+    constant: bool,
+    robust: bool,
+    run: RunLength,
+    rng: np.random.Generator,
 ) -> Fit:
     """Sample the posterior, and report its mean within the most probable model."""
-    setup = _Setup.of(data, space, constant)
+    setup = _Setup.of(data, space, constant, robust)
     target, units = setup.target, setup.units
     draws, convergence = sample(target, setup.strata, run, rng)
     k, (max_p, max_q) = target.X.shape[1], space.largest
@@ -123,14 +137,16 @@ def fit_likelihood(
         {"Method": "posterior of the conditional likelihood", **convergence.notes},
         named,
     )
-    return _finish(setup, result)
+    fit = _finish(setup, result)
+    gate = table[at_order][:, -3:-1].mean(axis=0).tolist()
+    return replace(fit, extra=fit.extra | dict(zip(_GATE_NAMES, gate, strict=True)))
 
 
 def fit_ecf(
     data: Data, space: Space, constant: bool, block_length: int | None, max_iter: int
 ) -> Fit:
     """Choose the model by Laplace's approximation, and match its distribution."""
-    setup = _Setup.of(data, space, constant)
+    setup = _Setup.of(data, space, constant, False)
     target, strata = setup.target, setup.strata
     # A seed of its own: this method's result depends on the data alone.
     peak = find_peak(target, strata, np.random.default_rng(0))
@@ -248,6 +264,13 @@ def _finish(setup: _Setup, result: _Result) -> Fit:
     )
     skipped = len(data.y) - len(target.y) + largest[0]
     filtered = start.filter(data.y[skipped:], data.X[skipped:])
+    if count := len(setup.outliers):
+        # They had no say in the coefficients, but forecasts must expect more of them.
+        rows = setup.outliers[setup.outliers >= skipped]
+        misses = (data.y[rows] - filtered.mean[rows - skipped]) / units.scale
+        ratio = (n + misses @ misses / result.sigma2.mean()) / (n + len(rows))
+        start = replace(start, sigma=start.sigma * np.sqrt(ratio))
+        filtered = start.filter(data.y[skipped:], data.X[skipped:])
     nothing = np.full(skipped, np.nan)
 
     point = _point(target, result.slopes, model)[None]
@@ -262,6 +285,9 @@ def _finish(setup: _Setup, result: _Result) -> Fit:
         names, *columns = (np.delete(part, [-3, -2]) for part in parts)
         params = Estimates(tuple(names.tolist()), *columns)
     evidence = _evidence(setup, result, likelihood.profile(point, target.prior)[0])
+    if count:
+        evidence["Outliers set aside"] = count
+    found = {"indicator_probability": result.probability, "outliers": setup.outliers}
     return Fit(
         predictor=filtered.predictor,
         order=(len(model.ar), len(model.ma)),
@@ -272,15 +298,15 @@ def _finish(setup: _Setup, result: _Result) -> Fit:
         fitted=np.append(nothing, filtered.mean),
         fitted_std=np.append(nothing, filtered.std),
         llf=float(llf),
-        # The threshold and the rate are one parameter.
-        n_params=len(params.names) - gated,
+        # The threshold and the rate are one parameter, and so is each outlier.
+        n_params=len(params.names) - gated + count,
         n_obs=n,
         orders=result.orders,
         problem=result.problem,
         n_iter=result.n_iter,
-        notes={**evidence, **result.notes},
+        notes=evidence | result.notes,
         draws=result.draws,
-        extra={**extra, "indicator_probability": result.probability},
+        extra=extra | found,
     )
 
 

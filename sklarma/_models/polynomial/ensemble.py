@@ -11,12 +11,12 @@ import numpy as np
 from sklarma._forecast.distributions import Mixture
 from sklarma._forecast.predictor import Filtered
 from sklarma._numerics.densities import log_density, log_mean_exp
+from sklarma._numerics.polynomials import lagged
 from sklarma._numerics.scaling import Scaling
 from sklarma._utils.checks import warn
 from sklarma._utils.types import Array
 
 from .gaps import carried, gap_variances
-from .terms import lagged
 
 _N_PATHS = 2048  # leave an error of about 2% of a deviation in a forecast
 _MAX_CELLS = 2**24  # paths times steps in a forecast

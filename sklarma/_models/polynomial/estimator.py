@@ -50,9 +50,15 @@ class PolynomialARMA(Forecaster):
         The most past values and past shocks, at most 30 each. All models are
         conditioned on the first ``max_p`` rows. Models with over 1,000 terms, or
         with fewer than two observations for each term, are left out.
-    selection : {"rjmcmc", "aic", "bic"}, default="rjmcmc"
-        Sample the posterior, or rank conditional least-squares fits by a criterion.
-        The next five arguments matter only to the sampler.
+    input_lags : int or sequence of int, default=0
+        The lags at which each column of ``X`` enters the polynomial; an integer means
+        all from 0 up to it. Above 0, single terms are chosen, and may multiply inputs,
+        past values and shocks (NARMAX). At 0, ``X`` is a linear regressor.
+    selection : {"rjmcmc", "terms", "aic", "bic"}, default="rjmcmc"
+        Sample the posterior over orders, or over sets of single terms; or rank
+        conditional least-squares fits by a criterion.
+    robust : bool, default=True
+        Whether the samplers set outliers aside, and weight wild shocks down.
     point : {"mean", "median"}, default="mean"
         What `forecast`, and `predict` for future rows, return.
     n_chains : int, default=4
@@ -77,6 +83,11 @@ class PolynomialARMA(Forecaster):
         The posterior of the orders, or the weights that the criterion gives them.
     nonlinear_probability_ : float
         The probability that the degree is above 1.
+    term_probabilities_ : Series
+        The probability of each term. Single terms have labels such as ``y.L1*u.L2``,
+        with ``e`` for the shocks.
+    outliers_ : Index
+        The times whose values were set aside.
     params_ : Series
         The parameters at ``order_`` in the units of ``y``, under labels such as
         ``const``, ``ar.L1``, ``ar.L1*ar.L2``, ``ma.L1^2`` and ``sigma2``. ``const``
@@ -154,9 +165,7 @@ class PolynomialARMA(Forecaster):
     @property
     def outliers_(self) -> pd.Index:
         """The times whose values were set aside in fitting."""
-        times = self._state.times
-        rows = self._result.extra.get("outliers", np.empty(0, dtype=int))
-        return times.index(0, times.n)[rows]
+        return self._times_at(self._result.extra.get("outliers", []))
 
     def apply(self, X: Any = None, y: Any = None) -> Self:
         """Return a copy that has the same parameters and stands at a new record's end.

@@ -12,12 +12,12 @@ from sklarma._base.fit import Estimates, Fit, OrderTable
 from sklarma._data.grid import Data
 from sklarma._mcmc.chains import RunLength
 from sklarma._numerics.densities import LOG_2PI
+from sklarma._numerics.outliers import MAX_MISS, additive_outliers
 from sklarma._utils.progress import progress
 from sklarma._utils.types import Array
 
 from .gaps import gap_variances
 from .laplace import Fitter, ModelFit
-from .outliers import MAX_MISS, additive_outliers
 from .posterior import Draws, sample
 from .predictor import Group, start_predictor
 from .search import search

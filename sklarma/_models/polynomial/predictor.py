@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklarma._numerics.polynomials import lagged
 from sklarma._numerics.scaling import Scaling
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
@@ -23,7 +24,7 @@ from . import paths
 from .ensemble import Ensemble, Kernel
 from .gaps import shrink_roots
 from .target import Coordinates, Target
-from .terms import Order, evaluate_terms, lagged
+from .terms import Order, evaluate_terms
 
 _MAX_ROWS = 4096  # that the linear approximation and the limits are read from
 # Beyond the data, a nonlinear side forgets at least this fast. At a unit root, a

@@ -8,12 +8,13 @@ from itertools import product
 import numpy as np
 
 from sklarma._numerics.hannan_rissanen import hannan_rissanen
+from sklarma._numerics.polynomials import lagged
 from sklarma._utils.types import Array
 
 from .gaps import shrink_roots
 from .laplace import Fitter, ModelFit
 from .target import Target
-from .terms import WHITE_NOISE, Order, Space, lagged, transfer
+from .terms import WHITE_NOISE, Order, Space, transfer
 
 # Models up to these sizes are always fitted; pure AR models need no iteration.
 _SMALL, _SMALL_AR = 20, 130

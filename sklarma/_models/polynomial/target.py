@@ -13,14 +13,15 @@ from math import factorial, prod
 
 import numpy as np
 
+from sklarma._numerics.outliers import excess
+from sklarma._numerics.polynomials import lagged
 from sklarma._numerics.scaling import Scaling
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
 from .gaps import carried, gap_variances, shrink_roots
-from .outliers import excess
 from .recursion import Recursion
-from .terms import Order, lagged, monomials, substitution
+from .terms import Order, monomials, substitution
 
 # Noise below this share of the series' deviation is taken for rounding.
 _RESOLUTION = 1e-7

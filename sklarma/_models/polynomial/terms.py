@@ -65,12 +65,6 @@ def label(term: Iterable[int], names: Sequence[str]) -> str:
     return "*".join(name + f"^{power}" * (power > 1) for name, power in powers)
 
 
-def lagged(values: Array, rows: Array, n_lags: int) -> Array:
-    """Return the values before each of ``rows``, newest first; 0 before the start."""
-    padded = np.concatenate([np.zeros(n_lags), values])
-    return padded[rows[:, None] + np.arange(n_lags - 1, -1, -1)]
-
-
 def evaluate_terms(inputs: Array, degree: int) -> Array:
     """Return the monomials of each row of ``inputs``."""
     terms = monomials(degree, inputs.shape[1])

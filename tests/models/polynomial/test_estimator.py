@@ -144,9 +144,10 @@ def test_linear_criterion_fit_is_that_of_statsmodels():
     peer = AutoReg(y, 2).fit()
     assert_allclose(model.params_, [*peer.params, peer.sigma2], rtol=1e-6)
     assert_allclose(model._result.params.std[:-1], peer.bse, rtol=1e-4)
-    assert_allclose(
-        [model.llf_, model.aic_, model.bic_], [peer.llf, peer.aic, peer.bic]
-    )
+    assert model.llf_ == pytest.approx(peer.llf)
+    # The two rows that are conditioned on get the mean score of the others.
+    expected = -2 * peer.llf * 300 / 298 + 4 * np.array([2, np.log(300)])
+    assert_allclose([model.aic_, model.bic_], expected)
     assert_allclose(model.forecast(8), peer.forecast(8))
 
 

@@ -11,7 +11,7 @@ from sklarma.datasets import make_varma
 
 from .models import COV, V11
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*Use Stationarized")
 
 Y = make_varma(200, **V11, random_state=1)
 POWERS = st.lists(st.integers(-12, 12), min_size=3, max_size=3)

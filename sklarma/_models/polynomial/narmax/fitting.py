@@ -142,7 +142,7 @@ def fit_terms(
         notes={
             "Probability of nonlinearity": round(nonlinear_probability(orders), 3),
             "Selection": "terms",
-            "Candidate terms": f"{len(labels)}, to degree {regression.factors.shape[1]}",
+            "Candidate terms": f"{len(labels)}, to degree {degree}",
             "Highest degree with a shock": pilot.noise_degree,
             **({"Outliers set aside": len(outliers)} if len(outliers) else {}),
             **convergence.notes,

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklarma._numerics.outliers import MAX_MISS, additive_outliers, excess
 from sklarma._utils.types import Array
 
 from ..gaps import carried, gap_variances
-from ..outliers import MAX_MISS, additive_outliers, excess
 from . import paths
 from .equations import Equations
 from .posterior import scout

@@ -43,7 +43,7 @@ def probabilities(draws: Draws, n_candidates: int) -> Array:
 def scout(
     regression: Regression, count: int, rng: np.random.Generator
 ) -> tuple[list[Array], Draws]:
-    """Run short chains. Return the terms of each one's best model, and their last draws.
+    """Run short chains. Return each one's best terms, and their last draws.
 
     The best of all comes first.
     """
@@ -90,7 +90,7 @@ def sample(
         watched = {
             "the log posterior": draws.log_posterior,
             "the number of terms": (draws.terms >= 0).sum(axis=1),
-            **{labels[j]: row for j, row in zip(disputed, held, strict=True)},
+            **{labels[j]: row for j, row in zip(disputed.tolist(), held, strict=True)},
         }
         return {name: row.reshape(len(chains), -1) for name, row in watched.items()}
 

@@ -9,11 +9,12 @@ from math import comb
 import numpy as np
 from scipy import special
 
+from sklarma._numerics.polynomials import lagged
 from sklarma._numerics.scaling import Scaling
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from ..terms import lagged, monomials
+from ..terms import monomials
 
 # Their Gram matrix then takes 50 MB.
 MAX_CANDIDATES = 2500
@@ -103,7 +104,7 @@ class Variables:
         return [f"{name}.L{lag}" if lag else name for name, lag in pairs]
 
     def exogenous(self, X: Array, start: int) -> tuple[Array, Array]:
-        """Return the columns that all models have, and the inputs, from ``start`` on."""
+        """Return all models' shared columns, and the inputs, from ``start`` on."""
         rows, X = np.arange(start, len(X)), self.X.apply(X)
         if not self.lags:
             return np.column_stack([np.ones(len(rows)), X[rows]]), X[rows, :0]

@@ -1,17 +1,17 @@
 """Keep wild rows from passing for structure.
 
-Under normal noise, hitting one outlier is worth any number of terms, and a polynomial
-can hit anything. A wild shock is weighted down. A wild value that the series does not
+Under normal noise, hitting one outlier is worth any number of terms, or a threshold.
+A wild shock is weighted down. A wild value that the series does not
 follow also spoils the lags of the next rows, so it is set aside as if it were missing.
 """
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from sklarma._numerics.scaling import Scaling
 from sklarma._utils.types import Array
 
-from .terms import lagged
+from .polynomials import lagged
+from .scaling import Scaling
 
 # No row counts for more than a miss of this many standard deviations.
 MAX_MISS = 4.0
@@ -49,7 +49,7 @@ def additive_outliers(y: Array, X: Array) -> Array:
     in the presence of outliers" (1988). The first value is never marked.
     """
     n, missing = len(y), np.isnan(y)
-    p = min(_SCREEN_LAGS, np.count_nonzero(~missing) // (4 * _ROWS_PER_COEFFICIENT))
+    p = min(_SCREEN_LAGS, int((~missing).sum()) // (4 * _ROWS_PER_COEFFICIENT))
     z = np.nan_to_num(Scaling.of(y).apply(y))
     design = np.column_stack(
         [lagged(z, np.arange(n), p), np.ones(n), Scaling.of(X).apply(X)]
