@@ -17,7 +17,7 @@ from sklarma._utils.types import Array
 from ..target import supported_lags
 from ..terms import Order, label, nonlinear_probability
 from .equations import Equations
-from .pilot import Pilot, Record, find_pilot, run_model
+from .pilot import Pilot, Record, find_pilot, followers, run_model
 from .posterior import probabilities, sample
 from .predictor import TermPredictor
 from .regression import Draws
@@ -95,7 +95,7 @@ def fit_terms(
         rows = np.linspace(0, length - 1, min(-(-count // run.n_chains), length))
         return length * np.arange(run.n_chains)[:, None] + rows.astype(int)
 
-    few = draws.take(thinned(_FORECAST_DRAWS).ravel())
+    few = followers(record, draws.take(thinned(_FORECAST_DRAWS).ravel()), pilot)
     predictor = _predictor(record, pilot, few, point, inflation, rng)
     mean, std, _, after = predictor.along(data.y, data.X)
 

@@ -7,7 +7,7 @@ the next. With those held fixed, every model is linear in its coefficients.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ _SCOUTS = 3
 # How many times larger terms with shocks may make the two `_errors`. A free run's is
 # the less certain.
 _TOLERANCE = np.array([1.1, 1.5])
+# A draw strays if its squared error over so many rows is so many times the median.
+_FREE_ROWS, _STRAYING = 20_000, 9
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,22 @@ def _errors(record: Record, y: Array, draws: Draws, pilot: Pilot) -> Array:
         return np.array([one_step, 0])
     free = run_model(record, np.full(len(y), np.nan), draws, pilot)
     return np.array([one_step, free._replace(y=y).squares.mean()])
+
+
+def followers(record: Record, draws: Draws, pilot: Pilot) -> Draws:
+    """Drop the draws whose free run strays from a record with inputs.
+
+    Errors one step ahead cannot tell a stable model from one that slowly runs away, and
+    a single such draw would spoil the mean of all.
+    """
+    if not record.variables.lags:
+        return draws
+    rows = slice(_FREE_ROWS)
+    start = replace(record, fixed=record.fixed[rows], inputs=record.inputs[rows])
+    y = pilot.y[rows]
+    free = run_model(start, np.full(len(y), np.nan), draws, pilot)._replace(y=y)
+    errors = np.atleast_2d(free.squares).sum(axis=1)
+    return draws.take(errors <= _STRAYING * np.median(errors))
 
 
 def _settle(
