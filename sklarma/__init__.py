@@ -12,7 +12,15 @@ from ._models.ma import BayesianMA
 from ._models.polynomial import PolynomialARMA
 from ._models.stationarized import Stationarized
 from ._models.varma import MultiModelVARMA
-from ._tools import compare, forecast_many, one_step_log_score, one_step_r2, to_arviz
+from ._tools import (
+    compare,
+    cross_val_forecast,
+    forecast_many,
+    get_forecast,
+    one_step_log_score,
+    one_step_r2,
+    to_arviz,
+)
 
 __version__ = "0.1.0"
 
@@ -28,7 +36,9 @@ __all__ = [
     "PolynomialARMA",
     "Stationarized",
     "compare",
+    "cross_val_forecast",
     "forecast_many",
+    "get_forecast",
     "one_step_log_score",
     "one_step_r2",
     "plots",

@@ -8,13 +8,15 @@ import pandas as pd
 from sklearn.base import clone
 
 from ._base.forecaster import Forecaster
-from ._data.grid import interpolate_rows
+from ._base.rows import future_regressors
 from ._data.inputs import read_regressors
+from ._data.stamps import read_index
+from ._data.time_index import MAX_STEPS
 from ._forecast.forecast import Forecast
 from ._models.arima import BayesianARIMA
 from ._models.ma import BayesianMA
 from ._models.varma import MultiModelVARMA
-from ._utils.checks import require, warn
+from ._utils.checks import check_int, require, warn
 from ._utils.types import Array
 
 require("sktime.forecasting.base", "sktime")
@@ -169,29 +171,69 @@ class SklarmaForecaster(BaseForecaster):
         return self._frame(values, fh, self._get_columns(method="predict_var"))
 
     def _steps(self, fh: ForecastingHorizon) -> Array:
-        """Count from the estimator's last row, where sktime's cutoff usually is."""
-        if self.cutoff[0] != self._end[0]:
-            fh = fh.to_absolute(self.cutoff)
-        return fh.to_relative(self._end).to_numpy().astype(int)
+        """Count from the estimator's last row, where sktime's cutoff usually is.
+
+        The estimator's own grid does so, since sktime takes every integer for a step.
+        """
+        times, given = self.estimator_._state.times, fh.to_pandas()
+        if (
+            fh.is_relative
+            and given.dtype.kind in "iu"
+            and self.cutoff[0] == self._end[0]
+        ):
+            return given.to_numpy().astype(int)
+        if times.labels is not None:
+            return (
+                fh.to_absolute(self.cutoff)
+                .to_relative(self._end)
+                .to_numpy()
+                .astype(int)
+            )
+        if fh.is_relative and given.dtype.kind in "iu":
+            return given.to_numpy().astype(int) + self._counted(self.cutoff)
+        return self._counted(fh.to_absolute_index(self.cutoff))
+
+    def _counted(self, labels: pd.Index) -> Array:
+        times = self.estimator_._state.times
+        labels = read_index(labels, "fh", times.known)[0]
+        positions, off_grid = times._positions(labels)
+        if off_grid.any():
+            raise ValueError(
+                f"fh has {labels[off_grid][0]}, which is not a whole number of steps "
+                f"from the data: the next time is {times.shown(times.n, 1)[0]}."
+            )
+        return positions - times.n + 1
+
+    def _labels(self, fh: ForecastingHorizon) -> pd.Index:
+        times = self.estimator_._state.times
+        if not fh.is_relative or times.labels is not None:
+            return fh.to_absolute_index(self.cutoff)
+        steps = self._steps(fh)
+        first = int(steps.min())
+        every = times.shown(times.n - 1 + first, int(steps.max()) + 1 - first)
+        return every if len(every) == len(steps) else every[steps - first]
 
     def _forecast(self, steps: Array, X: pd.DataFrame | None) -> Forecast:
-        count = int(steps.max())
+        count = check_int("steps", int(steps.max()), 1, MAX_STEPS)
+        model, state = self.estimator_, self.estimator_._state
         if self._seen_X is None:
-            return self.estimator_.get_forecast(count)
+            return model.get_forecast(count)
         known = self._seen_X if X is None else _merged(self._seen_X, X, "X")[0]
-        every = ForecastingHorizon(np.arange(1, count + 1), freq=self._end)
-        times = every.to_absolute_index(self._end)
+        every = ForecastingHorizon(np.arange(1, count + 1))
+        times = (
+            state.times.shown(state.times.n, count)
+            if state.times.labels is None
+            else every.to_absolute_index(self._end)
+        )
         # As in predict, regressors are interpolated at times that are not asked for.
         used = np.union1d(np.flatnonzero(times.isin(known.index)), steps - 1)
-        values = read_regressors(_rows(known, times[used])).values
-        last = known.loc[: self._end[0]].to_numpy(float)[-1]
-        future = pd.DataFrame(
-            interpolate_rows(values, used, count, last), columns=known.columns
-        )
-        return self.estimator_.get_forecast(count, future)
+        table = read_regressors(_rows(known, times[used]))
+        values = state.layout.regressors(table, model._name)
+        law = model._predictor.forecast(future_regressors(state, values, used))
+        return Forecast(law, state.labels, times)
 
     def _frame(self, values: Array, fh: Any, columns: Any) -> pd.DataFrame:
-        index = fh.to_absolute_index(self.cutoff).rename(self._seen_y.index.name)
+        index = self._labels(fh).rename(self._seen_y.index.name)
         return pd.DataFrame(values, index, columns)
 
     @classmethod

@@ -15,7 +15,8 @@ LAYERS = [
     {"_base"},
     {"_sarima"},
     {"_models"},
-    {"datasets", "plots", "sktime", "_tools"},
+    {"datasets", "plots", "_tools"},
+    {"sktime", "statsforecast"},
     {"__init__"},
 ]
 HEIGHT = {name: k for k, layer in enumerate(LAYERS) for name in layer}

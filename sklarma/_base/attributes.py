@@ -4,11 +4,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from sklarma._utils.checks import check_real
 from sklarma._utils.types import Array
 
+from .effects import intercepts, lag_coefficients
 from .fit import Fit
 from .state import State
 from .stored import from_stored, to_stored
@@ -63,12 +66,12 @@ class Fitted(BaseEstimator):
     def _by_time(self, values: Array) -> Any:
         times, labels = self._state.times, self._state.labels
         rows = len(values)
-        index = times.index(times.n - rows, rows) if labels.pandas else None
+        index = times.shown(times.n - rows, rows) if labels.pandas else None
         return labels.label(values, index, labels.columns and labels.columns[0])
 
     def _times_at(self, rows: Any) -> pd.Index:
         times = self._state.times
-        return times.index(0, times.n)[np.asarray(rows, dtype=int)]
+        return times.shown(0, times.n)[np.asarray(rows, dtype=int)]
 
     def _per_series(self, values: Any) -> Array:
         values = np.array(values, dtype=float)
@@ -112,6 +115,51 @@ class Fitted(BaseEstimator):
         """All parameters at ``order_``, under statsmodels' labels."""
         params = self._result.params
         return pd.Series(params.values, list(params.names), copy=True)
+
+    @property
+    def bse_(self) -> pd.Series:
+        """The standard errors of ``params_``; NaN where there is none."""
+        params = self._result.params
+        return pd.Series(params.std, list(params.names), copy=True)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals for ``params_``.
+
+        At 95% they are those of `summary`, which for a sampler are quantiles of the
+        posterior. Other levels stretch each side as for a normal law.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The probability outside each interval.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, and as in statsmodels the columns 0 and 1.
+        """
+        params, tail = self._result.params, check_real("alpha", alpha, 1e-12, 1) / 2
+        stretch = special.ndtri(tail) / special.ndtri(0.025)
+        bounds = np.column_stack([params.lower, params.upper])
+        bounds += (stretch - 1) * (bounds - params.values[:, None])
+        return pd.DataFrame(bounds, list(params.names))
+
+    @property
+    def coef_(self) -> Array:
+        """The linear effect of each regressor, summed over its lags; 0 if dropped.
+
+        A category has one for each level but its first. Several series have a row each.
+        """
+        layout = self._state.layout
+        coef = np.zeros((layout.n_series, len(layout.all_x_names)))
+        coef[:, list(layout.kept)] = lag_coefficients(self._state).sum(axis=0)
+        return coef[0] if layout.flat else coef
+
+    @property
+    def intercept_(self) -> Any:
+        """The constant among ``params_``, or 0; one for each of several series."""
+        found = intercepts(self._state)
+        return float(found[0]) if self._state.layout.flat else found
 
     @property
     def fittedvalues_(self) -> Any:

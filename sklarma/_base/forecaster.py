@@ -10,25 +10,30 @@ from sklearn.base import RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 
-from sklarma._data.grid import Data, Grid, first_grid, interpolate_rows
+from sklarma._data.grid import Data, Grid, first_grid
 from sklarma._data.inputs import (
-    Table,
     aligned,
+    either,
     no_regressors,
     read_regressors,
     read_rows,
-    read_table,
 )
-from sklarma._data.time_index import MAX_STEPS, is_dated
+from sklarma._data.table import Table, read_table
+from sklarma._forecast.derived import InSample, Selection
 from sklarma._forecast.forecast import Forecast
+from sklarma._forecast.link import Link
 from sklarma._forecast.predictor import Filtered, point_of
 from sklarma._utils.checks import check_choice, check_int, make_rng, warn
 from sklarma._utils.types import Array
 
 from .attributes import Fitted
+from .effects import linear_effect
 from .exact.composite import CompositePredictor, PatternMonitor, Patterns, find_patterns
 from .exact.fitting import exact_fit
+from .export import regular_index, smoothed
 from .fit import Fit
+from .misuse import warn_if_misplaced
+from .rows import fitted_at, future_regressors, next_regressors, span_of
 from .state import History, Span, State, is_due, updated
 from .stationarity import warn_unless_stationary
 
@@ -39,7 +44,7 @@ class Forecaster(RegressorMixin, Fitted):
     """A regressor for rows in time order.
 
     A method sets ``_order_names`` and implements `_check_params` and `_fit`. It may
-    also implement `_amend_exact` and `_to_statsmodels`.
+    also implement `_amend_exact`, `_link`, `_effect` and `_to_statsmodels`.
     """
 
     _online: ClassVar[bool] = False
@@ -60,8 +65,17 @@ class Forecaster(RegressorMixin, Fitted):
         """
         return fit
 
+    @property
+    def _link(self) -> Link:
+        """The scale of the coefficients."""
+        return Link()
+
+    def _effect(self, rows: Span, X: Array) -> Array:
+        """Return what ``X`` in place of ``rows.X`` adds to each one-step prediction."""
+        return linear_effect(self._state, X - rows.X)
+
     def _to_statsmodels(self, y: Any, X: Array) -> Any:
-        """Return statsmodels results for all rows held; ``y`` is as the user's."""
+        """Return a statsmodels model of all rows held, and its parameters."""
         raise NotImplementedError(
             f"{type(self).__name__} is not a linear Gaussian model here, so "
             "statsmodels has no counterpart of it."
@@ -70,9 +84,12 @@ class Forecaster(RegressorMixin, Fitted):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = self._multivariate
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
 
-    def fit(self, X: Any = None, y: Any = None) -> Self:
+    def fit(
+        self, X: Any = None, y: Any = None, *, exog: Any = None, **others: Any
+    ) -> Self:
         """Find the order and the parameters.
 
         Parameters
@@ -82,16 +99,20 @@ class Forecaster(RegressorMixin, Fitted):
             as the series.
         y : array-like of shape (n_samples,) or (n_samples, n_series)
             The series, in time order unless it has dates. NaN marks a missing value.
+        exog : array-like, optional
+            statsmodels' name for ``X``.
+        **others
+            None are taken; ``sample_weight`` gets a message on what to use instead.
 
         Returns
         -------
         self
         """
+        _refuse(others)
         self._check_params()
         self._point()
-        grid = first_grid(
-            read_rows(X, y), self._name, multivariate=self._multivariate, whole=True
-        )
+        rows = read_rows(X, y, exog=exog)
+        grid = first_grid(rows, self._name, multivariate=self._multivariate, whole=True)
         # An estimator with a period has differences and seasons of its own.
         if not hasattr(self, "period"):
             warn_unless_stationary(grid.data(self._multivariate), self._name)
@@ -149,7 +170,7 @@ class Forecaster(RegressorMixin, Fitted):
     def _predictor(self) -> CompositePredictor:
         return self._state.predictor(self._multivariate)
 
-    def update(self, X: Any = None, y: Any = None) -> Self:
+    def update(self, X: Any = None, y: Any = None, *, exog: Any = None) -> Self:
         """Take in new observations without refitting.
 
         Forecasts then start after them. The cost does not depend on how much data
@@ -160,13 +181,15 @@ class Forecaster(RegressorMixin, Fitted):
         ----------
         X, y : array-like
             As for `fit`, continuing the data seen so far. Skipped dates are missing.
+        exog : array-like, optional
+            statsmodels' name for ``X``.
 
         Returns
         -------
         self
         """
         state = self._state
-        grid = state.next_grid(read_rows(X, y), self._name)
+        grid = state.next_grid(read_rows(X, y, state.times.known, exog), self._name)
         after = updated(state, grid, self._multivariate)
         if not self._online and is_due(state, after):
             after = self._refitted(after)
@@ -194,7 +217,8 @@ class Forecaster(RegressorMixin, Fitted):
 
         Dates locate a row: within the training data it gets the one-step fitted
         value, and after it the forecast for that date. So does an integer index that
-        starts after the training index. Any other rows are the next steps.
+        starts after the training index. Any other rows are the next steps. A fitted
+        value moves with the regressors given, while the errors before it stay.
 
         Parameters
         ----------
@@ -211,27 +235,45 @@ class Forecaster(RegressorMixin, Fitted):
         state = self._state
         if X is None:
             raise ValueError("X is None: pass timeline(y), or call forecast(steps).")
-        mean, std = self._predict(state, read_regressors(X), return_std)
+        table = read_regressors(X, state.times.known)
+        mean, std = self._predict(table, return_std)
         return (mean, std) if return_std else mean
 
-    def _predict(self, state: State, X: Table, with_std: bool) -> tuple[Array, Array]:
-        values = state.layout.regressors(X, self._name)
-        times = state.times.settled(X.index)
-        horizons = times.locate(X.index, len(values), "X") - times.n
-        mean, std = np.zeros((2, len(values), state.layout.n_series))
-        if (past := horizons < 0).any():
-            mean[past], std[past] = _fitted_at(state.history.whole, horizons[past])
+    def _predict(self, X: Table, with_std: bool) -> tuple[Array, Array]:
+        law, shape = self._law_at(X)[0], self._state.labels.shape
+        mean = point_of(law, self._point())
+        return shape(mean), shape(law.std if with_std else mean)
+
+    def _law_at(self, X: Table) -> tuple[Selection, Array]:
+        """Return the law of the times that the rows stand for, and their positions."""
+        state = self._state
+        values, n = state.layout.regressors(X, self._name), state.times.n
+        positions = state.times.settled(X.index).locate(X.index, len(values), "X")
+        warn_if_misplaced(state, X, values, positions)
+        past, places = positions < n, positions - n
+        parts: list[Any] = []
+        if past.any():
+            parts.append(self._fitted_with(places[past], values[past]))
         if not past.all():
-            rows = np.flatnonzero(~past)[np.argsort(horizons[~past])]
-            steps, last = horizons[rows], state.history.spans[-1].X[-1]
-            count = int(steps[-1]) + 1
-            law = self._predictor.forecast(
-                interpolate_rows(values[rows], steps, count, last)
-            )
-            mean[rows] = point_of(law, self._point()).reshape(count, -1)[steps]
-            if with_std:
-                std[rows] = law.std.reshape(count, -1)[steps]
-        return state.labels.shape(mean), state.labels.shape(std)
+            future = future_regressors(state, values[~past], places[~past])
+            parts.append(self._predictor.forecast(future))
+        places = np.where(past, past.cumsum() - 1, places + past.sum())
+        return Selection(tuple(parts), places, state.layout.n_series), positions
+
+    def _fitted_with(self, back: Array, values: Array) -> InSample:
+        """Predict the rows ``-back`` from the end, had their regressors been these."""
+        rows = self._state.history.whole
+        mean, std = fitted_at(rows, back)
+        X = rows.X.copy()
+        X[back] = np.where(np.isnan(values), X[back], values)
+        if not np.array_equal(X, rows.X):
+            mean = self._link.shift(mean, self._effect(rows, X)[back])
+        return self._in_sample(mean, std)
+
+    def _in_sample(self, mean: Array, std: Array) -> InSample:
+        noise = np.atleast_2d(self._result.sigma2)
+        scale = np.sqrt(np.maximum(noise.diagonal(), np.finfo(float).tiny))
+        return InSample(mean, std, self._link, noise / scale / scale[:, None])
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of `predict`, over the rows where ``y`` is observed.
@@ -249,55 +291,105 @@ class Forecaster(RegressorMixin, Fitted):
         -------
         float
         """
-        state, truth = self._state, read_table(y, "y")
+        state = self._state
+        truth = read_table(y, "y", state.times.known)
         rows = len(state.layout.series(truth))
-        table = no_regressors(rows) if X is None else read_regressors(X)
-        predicted, _ = self._predict(state, aligned(table, truth), False)
-        return observed_r2(y, predicted, sample_weight)
+        table = (
+            no_regressors(rows) if X is None else read_regressors(X, state.times.known)
+        )
+        predicted, _ = self._predict(aligned(table, truth), False)
+        return observed_r2(truth.values, predicted, sample_weight)
 
-    def forecast(self, steps: int = 1, X: Any = None) -> Any:
+    def forecast(self, steps: Any = 1, X: Any = None, *, exog: Any = None) -> Any:
         """Return the mean in the units of ``y``; with ``point="median"``, the median.
 
         Parameters
         ----------
-        steps : int, default=1
-            How far ahead.
+        steps : int, date or str, default=1
+            How far ahead, or the last date. Text such as ``"2027-06"`` is all of that
+            period.
         X : array-like of shape (steps, n_features), optional
             Future regressors, if the model has any.
+        exog : array-like, optional
+            statsmodels' name for ``X``.
 
         Returns
         -------
         Series, DataFrame or ndarray
-            With future dates if the model was fitted on pandas data.
+            With future dates if the model was fitted on data with dates.
         """
-        return self.get_forecast(steps, X)._point_forecast(self._point())
+        return self.get_forecast(steps, X, exog=exog)._point_forecast(self._point())
 
-    def get_forecast(self, steps: int = 1, X: Any = None) -> Forecast:
+    def get_forecast(
+        self, steps: Any = 1, X: Any = None, *, exog: Any = None
+    ) -> Forecast:
         """Return the forecast with its uncertainty.
 
         Parameters
         ----------
-        steps : int, default=1
-            How far ahead.
+        steps : int, date or str, default=1
+            How far ahead, or the last date. Text such as ``"2027-06"`` is all of that
+            period.
         X : array-like of shape (steps, n_features), optional
             Future regressors, if the model has any.
+        exog : array-like, optional
+            statsmodels' name for ``X``.
 
         Returns
         -------
         Forecast
         """
-        times, labels = self._state.times, self._state.labels
-        law = self._predictor.forecast(self._future(steps, X))
-        return Forecast(law, labels, times.index(times.n, int(steps)))
+        state = self._state
+        future = next_regressors(state, steps, either(X, exog), self._name)
+        index = state.times.shown(state.times.n, len(future))
+        return Forecast(self._predictor.forecast(future), state.labels, index)
+
+    def get_prediction(
+        self, start: Any = None, end: Any = None, X: Any = None, *, exog: Any = None
+    ) -> Forecast:
+        """Return one-step predictions of the rows seen, and forecasts of later ones.
+
+        Within the data the mean is ``fittedvalues_``, and intervals are normal on the
+        scale of the coefficients.
+
+        Parameters
+        ----------
+        start, end : int, date or str, optional
+            The first and the last time, both included. Integers count the rows from 0.
+            The defaults are the ends of the data.
+        X : array-like, optional
+            The regressors from the end of the data up to ``end``, if there are any.
+        exog : array-like, optional
+            statsmodels' name for ``X``.
+
+        Returns
+        -------
+        Forecast
+        """
+        state = self._state
+        span, rows, n = span_of(state, start, end), state.history.whole, state.times.n
+        parts: list[Any] = [self._in_sample(rows.fitted, rows.std)]
+        if span.stop > n:
+            future = next_regressors(state, span.stop - n, either(X, exog), self._name)
+            parts.append(self._predictor.forecast(future))
+        places = np.array(span) - n + len(rows.y)
+        law = Selection(tuple(parts), places, state.layout.n_series)
+        return Forecast(law, state.labels, state.times.shown(span.start, len(span)))
 
     def simulate(
-        self, steps: int, n_paths: int = 1, X: Any = None, random_state: Any = None
+        self,
+        steps: Any,
+        n_paths: int = 1,
+        X: Any = None,
+        random_state: Any = None,
+        *,
+        exog: Any = None,
     ) -> Array:
         """Draw future paths.
 
         Parameters
         ----------
-        steps : int
+        steps : int, date or str
             How far ahead.
         n_paths : int, default=1
             How many paths.
@@ -306,12 +398,14 @@ class Forecaster(RegressorMixin, Fitted):
         random_state : int, Generator or RandomState, optional
             The seed. If None, the estimator's own is used if it is an integer, and
             otherwise 0, so that the same call gives the same paths.
+        exog : array-like, optional
+            statsmodels' name for ``X``.
 
         Returns
         -------
         ndarray of shape (n_paths, steps) or (n_paths, steps, n_series)
         """
-        future = self._future(steps, X)
+        future = next_regressors(self._state, steps, either(X, exog), self._name)
         size = len(future) * self._state.layout.n_series
         n_paths = check_int("n_paths", n_paths, 1, MAX_SIMULATED // size)
         if random_state is None:
@@ -319,25 +413,6 @@ class Forecaster(RegressorMixin, Fitted):
             random_state = own if isinstance(own, int | np.integer) else 0
         paths = self._predictor.simulate(future, n_paths, make_rng(random_state))
         return self._state.labels.shape(paths, axes=2)
-
-    def _future(self, steps: int, X: Any) -> Array:
-        times, layout = self._state.times, self._state.layout
-        steps = check_int("steps", steps, 1, MAX_STEPS)
-        table = no_regressors(steps) if X is None else read_regressors(X, flat=True)
-        values = layout.regressors(table, self._name)
-        if len(values) != steps:
-            raise ValueError(f"X has {len(values)} rows, but steps is {steps}.")
-        if times.dated and is_dated(table.index):
-            horizons = (
-                times.settled(table.index).locate(table.index, steps, "X") - times.n
-            )
-            if horizons.min() != 0 or horizons.max() != steps - 1:
-                raise ValueError(
-                    f"X must have the dates of the next {steps} steps, from "
-                    f"{times.index(times.n, 1)[0]}. Call predict for other dates."
-                )
-            values = values[np.argsort(horizons)]
-        return np.ascontiguousarray(values)
 
     def predict_one_step(self, X: Any = None, y: Any = None) -> Array:
         """Predict each point of a continuation from the points before it.
@@ -371,7 +446,8 @@ class Forecaster(RegressorMixin, Fitted):
         return filtered.log_density[rows]
 
     def _one_step(self, X: Any, y: Any) -> tuple[Filtered, Array]:
-        state, rows = self._state, read_rows(X, y)
+        state = self._state
+        rows = read_rows(X, y, state.times.known)
         grid = state.next_grid(rows, self._name)
         return self._predictor.filter(grid.y, grid.X), grid.positions[rows.given]
 
@@ -390,7 +466,9 @@ class Forecaster(RegressorMixin, Fitted):
         """Return the chosen model, at ``params_``, as statsmodels results.
 
         That one model has no order or parameter uncertainty, so its forecasts can
-        differ from those of the estimator.
+        differ from those of the estimator. Its AIC leaves out the rows that
+        differencing uses up, which ``aic_`` makes up for, and is on the scale of the
+        coefficients.
 
         Returns
         -------
@@ -401,8 +479,12 @@ class Forecaster(RegressorMixin, Fitted):
         NotImplementedError
             If the model is not linear and Gaussian.
         """
-        rows = self._state.history.whole
-        return self._to_statsmodels(self._by_time(rows.y), rows.X.copy())
+        state, fit = self._state, self._result
+        rows, labels = state.history.whole, state.labels._replace(frame=None)
+        index = regular_index(state.times, len(rows.y)) if labels.pandas else None
+        y = labels.label(rows.y, index, labels.columns and labels.columns[0])
+        model, params = self._to_statsmodels(y, rows.X.copy())
+        return smoothed(model, params, fit.sigma2, fit.params.std)
 
 
 def observed_r2(y: Any, predicted: Array, sample_weight: Any = None) -> float:
@@ -421,21 +503,14 @@ def observed_r2(y: Any, predicted: Array, sample_weight: Any = None) -> float:
     return float(np.mean(scores)) if scores else np.nan
 
 
-def _fitted_at(rows: Span, back: Array) -> tuple[Array, Array]:
-    """Return the one-step predictions ``-back`` rows from the end, never NaN."""
-    if -back.min() > len(rows.y):
-        raise ValueError(
-            "X has dates before the latest partial_fit call, whose rows are the only "
-            "ones kept. Cross-validate with TimeSeriesSplit."
-        )
-    mean, std = rows.fitted[back], rows.std[back]
-    for j, column in enumerate(rows.y.T):
-        seen = np.flatnonzero(~np.isnan(column))
-        absent = np.isnan(mean[:, j] + std[:, j])
-        if absent.any() and len(seen):
-            # Differencing leaves the first rows without a prediction: repeat the
-            # observation before.
-            earlier = np.searchsorted(seen, len(column) + back[absent]) - 1
-            mean[absent, j] = column[seen[np.maximum(earlier, 0)]]
-            std[absent, j] = column[seen].std()
-    return mean, std
+def _refuse(arguments: dict[str, Any]) -> None:
+    for name, value in arguments.items():
+        problem = f"fit() got an unexpected keyword argument {name!r}"
+        if name != "sample_weight":
+            raise TypeError(problem)
+        if value is not None:
+            raise TypeError(
+                f"{problem}: rows that depend on each other have no weights of their "
+                "own. To leave a row out, make its y NaN. To discount old rows, set "
+                "forgetting on BayesianARIMA or MultiModelVARMA."
+            )

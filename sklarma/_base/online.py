@@ -48,13 +48,15 @@ class OnlineForecaster(Forecaster):
         -------
         self
         """
-        rows, several = read_rows(X, y), self._multivariate
+        several = self._multivariate
         if not self.__sklearn_is_fitted__():
             self._check_params()
+            rows = read_rows(X, y)
             grid = first_grid(rows, self._name, multivariate=several, whole=False)
             return self._begin(grid, self._start(grid.data(several)), None)
         state = self._state
         assert state.monitor is not None
+        rows = read_rows(X, y, state.times.known)
         grid = state.next_grid(rows, self._name, forget=True)
         fit = self._learn(state.fit, grid.data(several, seasons=False))
         monitor = state.monitor.extended(grid.y, grid.X)

@@ -90,7 +90,8 @@ class State:
     def labels(self) -> Labels:
         """How results take the form that ``y`` had."""
         layout = self.layout
-        return Labels(layout.y_names, layout.y_columns, layout.flat, layout.pandas)
+        form = layout.flat, layout.pandas, layout.frame
+        return Labels(layout.y_names, layout.y_columns, *form)
 
     def next_grid(self, rows: Rows, owner: str, *, forget: bool = False) -> Grid:
         """Lay out rows that continue the data."""

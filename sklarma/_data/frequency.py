@@ -15,6 +15,10 @@ _DAY = pd.Timedelta(days=1)
 _YEAR = 365.25
 _MONTHS_IN = {"Month": 1, "Quarter": 3, "Year": 12}
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+# Fewer dates than this may lie near a grid by chance.
+_MIN_LOOSE = 6
+# A date may lie this many days off its month's; a week allows a third of itself.
+_SLACK = 10
 
 
 def common_step(ticks: Array) -> int | None:
@@ -142,6 +146,58 @@ def _monthly(wall: pd.DatetimeIndex) -> Any:
     return pd.DateOffset(months=months, day=day)
 
 
+def loose_frequency(wall: pd.DatetimeIndex) -> tuple[pd.Timestamp, Any] | None:
+    """Return the first date and the step of weeks or months that dates lie near."""
+    times = wall.to_numpy()
+    if len(times) < _MIN_LOOSE:
+        return None
+    gap = np.median(np.diff(times) / np.timedelta64(1, "D"))
+    days, months = wall.normalize(), round(12 * gap / _YEAR)
+    if abs(gap - 7) < 7 / 3:
+        steps = [offsets.Week(weekday=int(np.bincount(days.day_of_week).argmax()))]
+    elif months in (1, 2, 3, 4, 6, 12):
+        kinds = ("MonthEnd", "MonthBegin", "BMonthEnd", "BMonthBegin")
+        steps = [getattr(offsets, kind)(months) for kind in kinds]
+        steps.append(pd.DateOffset(months=months, day=int(np.median(days.day))))
+    else:
+        return None
+    found = []
+    for step in steps:
+        unit = step.base if type(step) is not pd.DateOffset else None
+        near = [
+            days[0] + pd.DateOffset(months=k, day=step.day)
+            if unit is None
+            else unit.rollforward(days[0] + pd.Timedelta(days=k * gap / max(months, 1)))
+            for k in (-1, 0, 1)
+        ]
+        first = min(near, key=lambda date: abs(date - days[0])).normalize()
+        positions, off_grid = loose_positions(times, first.to_datetime64(), step)
+        if not (off_grid.any() or positions[0]) and common_step(positions) == 1:
+            hits = (
+                days.day == step.day if unit is None else map(unit.is_on_offset, days)
+            )
+            found.append((sum(hits), first.as_unit(wall.unit), step))
+    return max(found, key=lambda own: own[0])[1:] if found else None
+
+
+def loose_positions(times: Array, first: Any, step: Any) -> tuple[Array, Array]:
+    """Return the nearest position of each time, and whether it is too far from it."""
+    weekly = fixed_length(step)
+    length = weekly / _DAY if weekly else _months_in(step) * _YEAR / 12
+    days = (times.astype("datetime64[D]") - first.astype("datetime64[D]")).astype(float)
+    positions = np.rint(days / length)
+    off_grid = np.abs(days - positions * length) > min(_SLACK, length / 3)
+    return positions.astype(np.int64), off_grid
+
+
+def _months_in(freq: Any) -> int:
+    """Return the months in a step, or 0 if it is not made of them."""
+    if type(freq) is pd.DateOffset:
+        return freq.n * (freq.kwds.get("months", 0) + 12 * freq.kwds.get("years", 0))
+    name = type(freq).__name__
+    return sum(k * freq.n for unit, k in _MONTHS_IN.items() if unit in name)
+
+
 def _within_months(wall: pd.DatetimeIndex) -> Any:
     """Find steps such as each first Friday, or the 1st and the 15th."""
     months = wall.to_numpy().astype("datetime64[M]").astype(np.int64)
@@ -178,8 +234,10 @@ def _daily(wall: pd.DatetimeIndex) -> Any:
     span = int((days[-1] - days[0]).astype(int))
     if np.is_busday(days).all():
         working = np.busday_count(days[0], days)
-        if working[-1] < span and common_step(working) == 1:
-            return offsets.BusinessDay()
+        every = common_step(working) if working[-1] < span else None
+        # Whole weeks, and equal gaps that happen to miss the weekends, are days.
+        if every == 1 or (every and every % 5 and np.ptp(np.diff(days))):
+            return offsets.BusinessDay(every)
     used = np.bincount(wall.day_of_week, minlength=7) > 0
     # Other working weeks, once a closed day cannot be a few days skipped by chance.
     if 1 < used.sum() < 7 and len(days) >= 4 * used.sum():
@@ -218,9 +276,6 @@ def natural_periods(freq: Any) -> tuple[float, ...]:
         periods = (hours, 5 * hours)
     elif name.startswith("SemiMonth"):
         periods = (24 / freq.n,)
-    elif type(freq) is pd.DateOffset:
-        months = freq.n * (freq.kwds.get("months", 0) + 12 * freq.kwds.get("years", 0))
-        periods = (12 / months,) if months else ()
-    else:
-        periods = tuple(12 / (k * freq.n) for u, k in _MONTHS_IN.items() if u in name)
+    elif months := _months_in(freq):
+        periods = (12 / months,)
     return tuple(float(period) for period in periods if period >= 2)

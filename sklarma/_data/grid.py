@@ -1,6 +1,6 @@
 """Put the user's rows on a regular grid of times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,11 @@ from sklearn.exceptions import DataConversionWarning
 from sklarma._utils.checks import warn
 from sklarma._utils.types import Array
 
-from .inputs import Rows, check_size
+from .inputs import Rows
 from .layout import Layout
-from .time_index import TimeIndex
+from .stamps import check_strays
+from .table import check_size
+from .time_index import FORWARD_ONLY, TimeIndex
 
 MAX_SERIES = 100
 
@@ -74,9 +76,37 @@ def first_grid(rows: Rows, owner: str, *, multivariate: bool, whole: bool) -> Gr
         check_size(y, "y")
         check_size(rows.X, "X")
     layout = Layout.of(rows, multivariate=multivariate, prune=whole)
+    check_strays(rows.index, _dated_by(rows))
     times, positions = TimeIndex.start(rows.index, len(y.values), stream=not whole)
-    X = interpolate_rows(layout.regressors(rows.X, owner), positions, times.n)
-    return Grid(with_gaps(y.values, positions, times.n), X, times, layout, positions)
+    times = replace(times, spelling=rows.dating.spelling)
+    X = layout.regressors(rows.X, owner)
+    values = with_gaps(_explained(y.values, X, layout), positions, times.n)
+    return Grid(
+        values, interpolate_rows(X, positions, times.n), times, layout, positions
+    )
+
+
+def _dated_by(rows: Rows) -> str:
+    return "X" if rows.X.index is rows.index is not None else "y"
+
+
+def _explained(y: Array, X: Array, layout: Layout) -> Array:
+    """Leave out ``y`` where a regressor is missing: a guess would bias its effect."""
+    missing = np.isnan(X) & ~np.isnan(y).all(axis=1, keepdims=True)
+    if not missing.any():
+        return y
+    lacking = np.asarray(missing.any(axis=1))
+    warn(
+        f"X has missing values of {lacking_names(missing, layout)}, so y counts as "
+        f"missing in those {lacking.sum()} row(s). Fill them in to use those rows."
+    )
+    return np.where(lacking[:, None], np.nan, y)
+
+
+def lacking_names(missing: Array, layout: Layout) -> list[str]:
+    """Name the regressors that have ``missing`` values."""
+    names = layout.x_names
+    return [names[j] for j in np.flatnonzero(missing.any(axis=0))]
 
 
 def _check_width(rows: Rows, owner: str, multivariate: bool) -> None:
@@ -88,6 +118,8 @@ def _check_width(rows: Rows, owner: str, multivariate: bool) -> None:
             f"y has {width} columns, but {owner} models one series. Use "
             "MultiModelVARMA to model them together, or forecast_many for each alone. "
             "Regressors come first, as in fit(X, y)."
+            + f" The columns are {list(rows.y.columns or ())[:6]}; if one numbers the "
+            "rows, make it the index." * bool(rows.y.columns)
         )
     if width > MAX_SERIES:
         raise ValueError(
@@ -117,36 +149,46 @@ def next_grid(
     """
     times = times.settled(rows.index)
     X, y = layout.regressors(rows.X, owner), layout.series(rows.y)
-    name = "X" if rows.X.index is rows.index is not None else "y"
+    name = _dated_by(rows)
     positions = times.locate(rows.index, len(y), name) - times.n
     if positions.min() < 0:
         assert rows.index is not None
         raise ValueError(
             f"{name} starts at {rows.index[0]}, but must continue the data seen so "
-            f"far, which end at {times.index(times.n - 1, 1)[0]}. Cross-validate with "
-            "TimeSeriesSplit; fittedvalues_ has the predictions of earlier rows."
+            f"far, which end at {times.index(times.n - 1, 1)[0]}. fittedvalues_ has "
+            f"the predictions of earlier rows. {FORWARD_ONLY}"
         )
     order, count = positions.argsort(), int(positions.max()) + 1
+    _check_skipped(times, positions[order], name)
+    y = with_gaps(_explained(y, X, layout)[order], positions[order], count)
     X = interpolate_rows(X[order], positions[order], count, last_X)
-    y = with_gaps(y[order], positions[order], count)
     times = times.advanced(count, rows.index, forget=forget)
     return Grid(y, X, times, layout, positions)
+
+
+def _check_skipped(times: TimeIndex, positions: Array, name: str) -> None:
+    """Look for mistyped dates among sorted ``positions`` after the data."""
+    if times.dated and times.n > 1 and positions[-1] >= len(positions):
+        dates = times.index(times.n - 2, int(positions[-1]) + 3)
+        check_strays(dates[np.r_[0, 1, positions + 2]], name, times.n - 2)
 
 
 def interpolate_rows(
     values: Array, positions: Array, count: int, before: Array | None = None
 ) -> Array:
-    """Place regressors at sorted ``positions``, interpolating the rows between.
+    """Place regressors at sorted ``positions``, interpolating what is missing.
 
     ``before`` is the row just before position 0.
     """
-    if len(values) == count:
+    if len(values) == count and not np.isnan(values).any():
         return np.ascontiguousarray(values)
     if before is not None:
         values, positions = np.vstack([before, values]), np.r_[-1, positions]
     grid = np.empty((count, values.shape[1]))
     for j, column in enumerate(values.T):
-        grid[:, j] = np.interp(np.arange(count), positions, column)
+        seen = ~np.isnan(column)
+        known = (positions[seen], column[seen]) if seen.any() else ([0], [0.0])
+        grid[:, j] = np.interp(np.arange(count), *known)
     return grid
 
 

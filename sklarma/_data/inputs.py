@@ -1,8 +1,6 @@
-"""Turn what users pass as ``X`` and ``y`` into float arrays, or say what is wrong."""
+"""Read ``X`` and ``y`` as rows that belong together."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,29 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from sklarma._utils.checks import warn
+from sklarma._utils.frames import collected, to_pandas
 from sklarma._utils.types import Array
 
-from .time_index import is_dated, read_index
-
-# Squares, and sums of them, must stay finite and above zero.
-MAX_MAGNITUDE = 1e100
-MIN_MAGNITUDE = 1e-100
-
-_NOT_NUMBERS = (
-    ("text", (str, bytes), ""),
-    ("a date", (date, pd.Period, np.datetime64), " Dates belong in a pandas index."),
-    ("a time", (time, timedelta, np.timedelta64), ""),
-)
-
-
-@dataclass(frozen=True)
-class Table:
-    """One argument as ``(rows, columns)`` floats, with the labels it came with."""
-
-    values: Array
-    index: pd.Index | None
-    columns: tuple[Any, ...] | None
-    flat: bool
+from .spelling import UNKNOWN, Spelling
+from .stamps import date_column, is_dated
+from .table import Table, read_table
 
 
 @dataclass(frozen=True)
@@ -44,119 +25,27 @@ class Rows:
     index: pd.Index | None
     given: Array | slice
 
-
-def read_table(value: Any, name: str) -> Table:
-    """Copy an array, list or frame to floats, with NaN for whatever is missing."""
-    if sparse.issparse(value):
-        raise ValueError(f"{name} is sparse; pass a dense array.")
-    labelled = isinstance(value, pd.Series | pd.DataFrame)
-    index = read_index(value.index, name) if labelled else None
-    columns = _column_names(value)
-    raw = _as_array(value, name)
-    if raw.ndim > 2:
-        raise ValueError(f"{name} must have 1 or 2 dimensions, got shape {raw.shape}.")
-    flat = raw.ndim < 2
-    raw = raw.reshape(-1, 1) if flat else raw
-    if len(raw) == 0:
-        raise ValueError(f"{name} has no rows.")
-    table = Table(raw, index, columns, flat)
-    values = _as_floats(table, name)
-    if np.ma.isMaskedArray(value):
-        values[np.ma.getmaskarray(value).reshape(values.shape)] = np.nan
-    if (bad := np.abs(values) > MAX_MAGNITUDE).any():
-        what = "infinity" if np.isinf(values[bad][0]) else "a value beyond ±1e100"
-        raise ValueError(f"{name} contains {what} in {_first(table, bad)}.")
-    return Table(values, index, columns, flat)
+    @property
+    def dating(self) -> Table:
+        """The argument whose labels the rows go by."""
+        return self.y if is_dated(self.y.index) or self.X.index is None else self.X
 
 
-def _column_names(value: Any) -> tuple[Any, ...] | None:
-    if isinstance(value, pd.Series) or not hasattr(value, "columns"):
-        if not (hasattr(value, "name") and hasattr(value, "to_numpy")):
-            return None
-        return (None if isinstance(value.name, str) and not value.name else value.name,)
-    if isinstance(value, pd.DataFrame):
-        return tuple(value.columns)
-    return tuple(getattr(value, "column_names", value.columns))
-
-
-def _as_array(value: Any, name: str) -> Array:
-    if isinstance(value, pd.DataFrame):
-        if all(dtype.kind in "biuf" for dtype in value.dtypes):
-            return value.to_numpy(float, na_value=np.nan)
-    elif not isinstance(value, pd.Series) and hasattr(value, "columns"):
-        # One column at a time, since polars would turn a date into a number.
-        parts = [np.asarray(value[column]) for column in _column_names(value) or ()]
-        if any(part.dtype.kind not in "biuf" for part in parts):
-            return np.column_stack([pd.Series(part).astype(object) for part in parts])
-    try:
-        raw = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} has rows of unequal length.") from error
-    if raw.ndim == 0 and isinstance(raw.item(), Iterable):
-        raise ValueError(
-            f"{name} must be an array, a list or a frame, got {type(value).__name__}."
-        )
-    # NumPy turns every number into text if a list holds any.
-    return np.asarray(value, dtype=object) if raw.dtype.kind in "US" else raw
-
-
-def _as_floats(table: Table, name: str) -> Array:
-    raw = table.values
-    if raw.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: {name} must be real.")
-    if raw.dtype.kind in "Mm" and raw.size:
-        raise ValueError(f"{name} holds dates or times; they belong in the index.")
-    if raw.dtype == object:
-        raw = np.where(pd.isna(raw), np.nan, raw)
-        for what, kinds, remedy in _NOT_NUMBERS:
-            found = np.frompyfunc(lambda v, kinds=kinds: isinstance(v, kinds), 1, 1)
-            if (bad := found(raw).astype(bool)).any():
-                raise ValueError(
-                    f"{name} must be numeric, but has {what} in {_first(table, bad)}: "
-                    f"{raw[bad][0]!r}.{remedy}"
-                )
-    try:
-        return np.array(raw, dtype=float, order="C")
-    except (OverflowError, ValueError) as error:
-        raise ValueError(f"{name} cannot be read as numbers: {error}") from None
-
-
-def check_size(table: Table, name: str) -> None:
-    """Refuse a column whose values are all too close to zero to be squared."""
-    size = np.fmax.reduce(np.abs(table.values), axis=0)
-    if (bad := (size > 0) & (size < MIN_MAGNITUDE)).any():
-        j = int(bad.argmax())
-        where = (
-            "" if table.flat else f" in column {(table.columns or range(j + 1))[j]!r}"
-        )
-        raise ValueError(f"{name} has only values within ±1e-100{where}: rescale it.")
-
-
-def _first(table: Table, bad: Array) -> str:
-    row, column = (int(i) for i in np.argwhere(bad)[0])
-    place = f"row {row}"
-    if table.index is not None and is_dated(table.index):
-        place += f" ({table.index[row]})"
-    if table.flat:
-        return place
-    return f"{place}, column {table.columns[column] if table.columns else column!r}"
-
-
-def read_regressors(X: Any, *, flat: bool = False) -> Table:
-    """Read ``X``, which has no missing values.
+def read_regressors(X: Any, known: Spelling = UNKNOWN, *, flat: bool = False) -> Table:
+    """Read ``X``.
 
     A series is one column, and so is any 1-D array if ``flat``. Dates alone stand for
     rows without regressors.
     """
-    table = read_table(pd.DataFrame(index=X) if is_dated(X) else X, "X")
+    if is_dated(X) or isinstance(X, pd.TimedeltaIndex):
+        X = pd.DataFrame(index=X)
+    table = read_table(X, "X", known, regressors=True)
     if table.flat and table.columns is None and not flat:
         raise ValueError(
             "X must be 2-D, with a row for each time. Reshape your data with "
             "X.reshape(-1, 1) if it is one regressor. The series comes second, as in "
             "fit(X, y); to forecast a number of steps, call forecast(steps)."
         )
-    if (bad := np.isnan(table.values)).any():
-        raise ValueError(f"X contains NaN in {_first(table, bad)}.")
     return table
 
 
@@ -165,27 +54,52 @@ def no_regressors(rows: int) -> Table:
     return Table(np.empty((rows, 0)), None, None, False)
 
 
-def read_rows(X: Any, y: Any) -> Rows:
-    """Read the arguments of ``fit`` or ``update``, and sort them by date."""
-    if y is None:
-        if X is None or sparse.issparse(X) or _as_array(X, "X").ndim > 1:
-            raise ValueError(
-                "This method requires y to be passed, but the target y is None. A "
-                "lone argument is the series only if it is 1-D: write y=... instead."
-            )
+def either(X: Any, exog: Any) -> Any:
+    """Return the regressors, under whichever name they were passed."""
+    if X is not None and exog is not None:
+        raise ValueError("X and exog are two names for the regressors: pass one.")
+    return X if exog is None else exog
+
+
+def _lone_series(value: Any, known: Spelling) -> Table:
+    """Read a lone argument, if it can only be the series."""
+    if value is not None and not sparse.issparse(value):
+        plain = to_pandas(value := collected(value))
+        if isinstance(plain, pd.DataFrame):
+            pair = plain.shape[1] == 2 and len(plain)
+            if pair and date_column(plain, "y", known) is not None:
+                return replace(read_table(value, "y", known), flat=True)
+        elif (table := read_table(value, "y", known)).flat:
+            return table
+    raise ValueError(
+        "This method requires y to be passed, but the target y is None. A lone "
+        "argument is the series only if it is 1-D, or one column beside its dates: "
+        "write y=... instead."
+    )
+
+
+def read_rows(X: Any, y: Any, known: Spelling = UNKNOWN, exog: Any = None) -> Rows:
+    """Read the arguments of ``fit`` or ``update``, and sort them by time."""
+    if y is None and exog is not None:
         X, y = None, X
-    target = read_table(y, "y")
+    if y is None:
+        X, target = None, _lone_series(X, known)
+    else:
+        X, target = either(X, exog), read_table(y, "y", known)
     rows = len(target.values)
-    design = no_regressors(rows) if X is None else read_regressors(X)
+    design = no_regressors(rows) if X is None else read_regressors(X, known)
     index = aligned(design, target).index
     if design.flat and not target.flat and target.values.shape[1] == 1:
         warn("X is a series and y a frame. The arguments are (X, y): are they swapped?")
-    if index is None or not is_dated(index) or index.is_monotonic_increasing:
+    timed = is_dated(index) or (
+        isinstance(index, pd.TimedeltaIndex) and index.is_unique
+    )
+    if index is None or not timed or index.is_monotonic_increasing:
         return Rows(target, design, index, slice(None))
     order = index.argsort()
     index = index[order]
     target, design = (
-        Table(t.values[order], None if t.index is None else index, t.columns, t.flat)
+        replace(t, values=t.values[order], index=None if t.index is None else index)
         for t in (target, design)
     )
     return Rows(target, design, index, order.argsort())
@@ -216,7 +130,8 @@ def _shared_index(of_x: pd.Index | None, of_y: pd.Index | None) -> pd.Index | No
                 f"X and y have different dates in row {row}: {of_x[row]} and "
                 f"{of_y[row]}."
             )
-    return of_y if is_dated(of_y) and not is_dated(of_x) else of_x
+    timed = is_dated(of_y) or of_y.dtype.kind == "m"
+    return of_y if timed and not is_dated(of_x) else of_x
 
 
 def timeline(y: Any) -> pd.DataFrame:
@@ -233,7 +148,7 @@ def timeline(y: Any) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        Indexed like ``y``, or from 0 if ``y`` has no index.
+        Indexed like ``y`` or by its column of dates, or from 0 if it has neither.
 
     Examples
     --------
@@ -241,6 +156,10 @@ def timeline(y: Any) -> pd.DataFrame:
     >>> timeline([3.0, 1.0, 4.0]).shape
     (3, 0)
     """
-    if isinstance(y, pd.Series | pd.DataFrame):
+    if isinstance(y, pd.Series):
         return pd.DataFrame(index=y.index)
+    if isinstance(frame := to_pandas(collected(y)), pd.DataFrame):
+        j = date_column(frame, "y", UNKNOWN) if len(frame) else None
+        own = j is None or is_dated(frame.index)
+        return pd.DataFrame(index=frame.index if own else pd.Index(frame.iloc[:, j]))
     return pd.DataFrame(index=pd.RangeIndex(len(read_table(y, "y").values)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ from sklarma._utils.checks import warn
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
-from .inputs import Rows, Table
-from .time_index import is_dated
+from .categories import Levels, encode, encoded_names, find_levels
+from .inputs import Rows
+from .stamps import is_dated
+from .table import Table
 
-MAX_REGRESSORS = 500
 # A column is dropped if the earlier ones leave less than this share of it: normal
 # equations square that, which is close to rounding.
 _COLLINEAR = 1e-6
@@ -23,7 +24,11 @@ _COLLINEAR = 1e-6
 @stored_as("Layout")
 @dataclass(frozen=True)
 class Layout:
-    """Names and shapes of ``X`` and ``y`` at fit; ``kept`` are the columns in use."""
+    """Names and shapes of ``X`` and ``y`` at fit.
+
+    ``kept`` are the columns in use, counted after the ``levels`` of categories have
+    become columns. ``frame`` is as in `Table`.
+    """
 
     x_columns: tuple[Any, ...] | None
     n_features: int
@@ -32,33 +37,43 @@ class Layout:
     n_series: int
     flat: bool
     pandas: bool
+    levels: Levels = ()
+    frame: tuple[str, bool] | None = None
 
     @classmethod
     def of(cls, rows: Rows, *, multivariate: bool, prune: bool) -> Layout:
         """Describe training rows; with ``prune``, leave out redundant regressors."""
         y, X = rows.y, rows.X
-        n_features = X.values.shape[1]
-        if n_features > MAX_REGRESSORS:
-            raise ValueError(
-                f"X has {n_features} columns, above the limit of {MAX_REGRESSORS}."
-            )
-        kept = tuple(range(n_features))
-        if prune and n_features:
-            kept = _useful_columns(X, np.asarray(~np.isnan(y.values).all(axis=1)))
-        return cls(
+        levels = find_levels(X, whole=prune)
+        values = encode(X, levels).values
+        layout = cls(
             X.columns,
-            n_features,
-            kept,
+            X.values.shape[1],
+            tuple(range(values.shape[1])),
             y.columns,
             y.values.shape[1],
             y.flat or not multivariate,
             y.index is not None or is_dated(rows.index),
+            levels,
+            rows.dating.frame,
         )
+        if not (prune and values.shape[1]):
+            return layout
+        observed = ~np.isnan(y.values).all(axis=1)
+        names = layout.x_names
+        return replace(layout, kept=_useful_columns(values[observed], names))
+
+    @property
+    def all_x_names(self) -> tuple[str, ...]:
+        """Names of the regressors, in use or not; ``x1`` and so on if they had none."""
+        names = [_name(self.x_columns, j, f"x{j + 1}") for j in range(self.n_features)]
+        return encoded_names(names, self.levels)
 
     @property
     def x_names(self) -> tuple[str, ...]:
-        """Names of the regressors in use, ``x1`` and so on if they had none."""
-        return tuple(_name(self.x_columns, j, f"x{j + 1}") for j in self.kept)
+        """Names of the regressors in use."""
+        names = self.all_x_names
+        return tuple(names[j] for j in self.kept)
 
     @property
     def y_names(self) -> tuple[str, ...]:
@@ -85,7 +100,8 @@ class Layout:
                 f"X has {found} features, but {owner} is expecting {self.n_features} "
                 "features as input."
             )
-        return X.values if len(self.kept) == found else X.values[:, self.kept]
+        values = encode(X, self.levels).values
+        return values if len(self.kept) == values.shape[1] else values[:, self.kept]
 
     def series(self, y: Table) -> Array:
         """Return ``(rows, series)``, once ``y`` is seen to match the training ``y``."""
@@ -117,9 +133,17 @@ def _check_names(
     raise ValueError(f"The columns of {name} must match those at fit ({cause}).")
 
 
-def _useful_columns(X: Table, observed: Array) -> tuple[int, ...]:
+def _useful_columns(values: Array, names: tuple[str, ...]) -> tuple[int, ...]:
     """Keep each column that a constant and the earlier columns do not explain."""
-    values = X.values[observed]
+    complete = ~np.isnan(values).any(axis=1)
+    if 2 * complete.sum() < len(values) or complete.sum() < 3:
+        counts = np.isnan(values).sum(axis=0)
+        raise ValueError(
+            f"X lacks values in {len(values) - complete.sum()} of the {len(values)} "
+            f"rows with a y; column {names[counts.argmax()]!r} is NaN in "
+            f"{counts.max()}. Drop it, fill it in, or leave those rows out."
+        )
+    values = values[complete]
     centred = values - values.mean(axis=0)
     rounding = 8 * np.finfo(float).eps * np.linalg.norm(values, axis=0)
     # Leave rows for the mean and for the noise.
@@ -133,9 +157,9 @@ def _useful_columns(X: Table, observed: Array) -> tuple[int, ...]:
         rest -= (known @ rest) @ known + rest.mean()
         size = np.linalg.norm(rest)
         if size <= _COLLINEAR * np.linalg.norm(column) + rounding[j]:
-            redundant.append(_name(X.columns, j, f"x{j + 1}"))
+            redundant.append(names[j])
         elif len(kept) == room:
-            excess.append(_name(X.columns, j, f"x{j + 1}"))
+            excess.append(names[j])
         else:
             basis[len(kept)] = rest / size
             kept.append(j)

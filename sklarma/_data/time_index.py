@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import datetime
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from sklarma._utils.checks import warn
 from sklarma._utils.records import stored_as
@@ -19,6 +18,8 @@ from .frequency import (
     fixed_length,
     infer_frequency,
     instants,
+    loose_frequency,
+    loose_positions,
     month_grid,
     natural_periods,
     on_month_edge,
@@ -26,54 +27,18 @@ from .frequency import (
     working_days,
 )
 from .schedule import Schedule
+from .spelling import UNKNOWN, Spelling
+from .stamps import is_dated
 
 MAX_STEPS = 100_000
 # It takes a sixth date to tell business days from days.
 _GUESSED_ROWS = 5
 
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE_TEXT = re.compile(
-    r"\s*(\d{4}[-/. ]?(\d\d?(\b|T)|[QMW]\d)|(19|20)\d\d(\d{4})?$|\d\d?[-/.]\d\d?[-/.]\d"
-    rf"|\d\d?[-/.]\d{{4}}|Q[1-4]\W*\d\d|{_MONTH}\W*\d|\d+\W*{_MONTH})",
-    re.IGNORECASE,
+#: The remedy for folds that train on the future.
+FORWARD_ONLY = (
+    "A forecaster only looks forward: pass cv=TimeSeriesSplit() to searches and "
+    "scores, and use sklarma.cross_val_forecast in place of cross_val_predict."
 )
-
-
-def is_dated(index: pd.Index | None) -> bool:
-    """Tell whether an index holds dates or periods."""
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-
-
-def read_index(index: pd.Index, name: str) -> pd.Index:
-    """Turn date objects into a DatetimeIndex; refuse missing and repeated dates."""
-    if isinstance(index, pd.CategoricalIndex) and is_dated(index.categories):
-        index = index.astype(index.categories.dtype)
-    if index.dtype == object and len(index):
-        index = _from_objects(index, name)
-    elif isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind == "M":
-        index = pd.DatetimeIndex(index.to_list(), name=index.name)
-    if is_dated(index):
-        if index.hasnans:
-            row = np.argmax(index.isna())
-            raise ValueError(f"{name} has a missing date (NaT) in row {row}.")
-        if not index.is_unique:
-            row = np.argmax(index.duplicated())
-            raise ValueError(f"{name} has a repeated date in row {row}: {index[row]}.")
-    return index
-
-
-def _from_objects(index: pd.Index, name: str) -> pd.Index:
-    first = index[0]
-    if not isinstance(first, datetime.date | pd.Period):
-        return index
-    zone = getattr(first, "tzinfo", None)
-    try:
-        if isinstance(first, pd.Period):
-            return pd.PeriodIndex(index)
-        dates = pd.DatetimeIndex(pd.to_datetime(index, utc=zone is not None))
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"The index of {name} is not all dates: {error}") from None
-    return dates if zone is None else dates.tz_convert(zone)
 
 
 @stored_as("TimeIndex")
@@ -81,10 +46,12 @@ def _from_objects(index: pd.Index, name: str) -> pd.Index:
 class TimeIndex:
     """The ``n`` times seen so far: ``first``, then one every ``step``.
 
-    ``first`` is an integer, a Period, or a naive Timestamp: in ``zone``'s local time
-    if ``wall``, and otherwise in UTC. ``labels`` are those of the latest rows, if the
-    index has no regular step; the rows then count by position. The step is ``guessed``
-    while a stream has brought too few dates to be sure of it.
+    ``first`` is an integer, a timedelta64, a Period, or a naive Timestamp: in
+    ``zone``'s local time if ``wall``, and otherwise in UTC. ``labels`` are those of the
+    latest rows, if the index has no regular step; the rows then count by position. The
+    step is ``guessed`` while a stream has brought too few dates to be sure of it.
+    Unless ``moved`` is None, dates may lie a few days off the grid, and it holds those
+    that did.
     """
 
     n: int
@@ -95,6 +62,8 @@ class TimeIndex:
     wall: bool = False
     labels: pd.Index | None = None
     guessed: bool = False
+    spelling: Spelling = UNKNOWN
+    moved: pd.Index | None = None
 
     @classmethod
     def start(
@@ -113,7 +82,18 @@ class TimeIndex:
     @property
     def dated(self) -> bool:
         """Whether the grid is one of dates or periods."""
-        return not isinstance(self.first, int)
+        return isinstance(self.first, pd.Timestamp | pd.Period)
+
+    @property
+    def elapsed(self) -> bool:
+        """Whether the grid is one of durations."""
+        return isinstance(self.first, np.timedelta64)
+
+    @property
+    def known(self) -> Spelling:
+        """How to read the labels of later rows."""
+        dated = self.dated or is_dated(self.labels)
+        return self.spelling if dated else Spelling(kind="rows")
 
     @property
     def periods(self) -> tuple[float, ...]:
@@ -121,6 +101,8 @@ class TimeIndex:
         if isinstance(self.first, pd.Period):
             every = self.step // self.first.freq.n
             return natural_periods(self.first.freq * every)
+        if self.elapsed:
+            return natural_periods(to_offset(pd.Timedelta(self.step)))
         return natural_periods(self.step) if self.dated else ()
 
     def advanced(
@@ -131,7 +113,17 @@ class TimeIndex:
         guessed = self.guessed and n <= _GUESSED_ROWS
         if self.labels is not None and _alike(self.labels, index):
             labels = index if forget and not guessed else self.labels.append(index)
-        return replace(self, n=n, labels=labels, guessed=guessed)
+        times = replace(self, n=n, labels=labels, guessed=guessed)
+        return times._noting(index, forget=forget)
+
+    def _noting(self, index: pd.Index | None, *, forget: bool = False) -> TimeIndex:
+        """Remember the dates of ``index`` that are not those of their positions."""
+        if self.moved is None or not _alike(self.moved, index):
+            return self
+        assert index is not None
+        first = int(self._positions(index)[0].min())
+        moved = index.difference(self.index(first, self.n - first))
+        return replace(self, moved=moved if forget else self.moved.append(moved))
 
     def settled(self, index: pd.Index | None) -> TimeIndex:
         """Return the index that also suits later dates, if the past allows another."""
@@ -155,19 +147,33 @@ class TimeIndex:
         dates = seen.append(index.sort_values())
         times, positions = _lay_out(dates)
         if times.dated and positions[self.n - 1] == self.n - 1:
-            return replace(times, n=self.n, guessed=True)
+            return replace(times, n=self.n, guessed=True, spelling=self.spelling)
         if self.dated and not self._positions(index)[1].any():
             return self
         if self.dated or self.n == 1:
             _warn_by_position(dates)
-        return TimeIndex(self.n, labels=seen, guessed=True)
+        return TimeIndex(self.n, labels=seen, guessed=True, spelling=self.spelling)
+
+    def shown(self, start: int, count: int) -> pd.Index:
+        """Return `index` as the user wrote it; but future dates are never text."""
+        index = self.index(start, count)
+        if self.moved is not None and len(self.moved):
+            own = dict(zip(self._positions(self.moved)[0], self.moved, strict=True))
+            dates = [own.get(k, date) for k, date in enumerate(index, start)]
+            index = pd.DatetimeIndex(dates, name=index.name, dtype=index.dtype)
+        if self.spelling.kind == "text" and start + count > self.n:
+            return index
+        return self.spelling.write(index)
 
     def index(self, start: int, count: int) -> pd.Index:
-        """Return the labels of ``count`` positions from ``start``."""
+        """Return the times of ``count`` positions from ``start``."""
         if self.labels is not None:
             back = start - self.n + len(self.labels)
             if back >= 0 and start + count <= self.n:
                 return self.labels[back : back + count]
+        if self.elapsed:
+            times = self.first + self.step * np.arange(start, start + count)
+            return pd.TimedeltaIndex(times, name=self.name)
         if not self.dated:
             first = self.first + start * self.step
             stop = first + count * self.step
@@ -197,8 +203,7 @@ class TimeIndex:
         if positions.min() < 0:
             raise ValueError(
                 f"{name} has a row for {index[np.argmin(positions)]}, before the "
-                "training data. A forecaster only looks forward: cross-validate with "
-                "TimeSeriesSplit."
+                f"training data. {FORWARD_ONLY}"
             )
         if positions.max() - self.n >= max(MAX_STEPS, 2 * rows):
             raise ValueError(
@@ -212,13 +217,12 @@ class TimeIndex:
         if self.labels is not None:
             dates = is_dated(index) and _alike(self.labels, index)
             return self._among_labels(index) if dates else None
-        if not self.dated:
-            if index.dtype.kind not in "iu" or index.hasnans:
-                return None
-            positions, off_grid = self._positions(index)
-            later = positions.min() >= self.n and index.is_unique
-            return positions if later and not off_grid.any() else None
-        if not is_dated(index):
+        durations = self.elapsed and index.dtype.kind == "m" and index.is_unique
+        if not (self.dated or durations):
+            positions = self.numbered(index)
+            # Integers may have been numbered anew.
+            return None if positions is None or positions.min() < self.n else positions
+        if not (durations or is_dated(index)):
             _warn_by_position(index)
             return None
         if isinstance(index, pd.PeriodIndex) and not isinstance(self.first, pd.Period):
@@ -244,6 +248,15 @@ class TimeIndex:
             )
         return positions
 
+    def numbered(self, index: pd.Index | None) -> Array | None:
+        """Return the positions of distinct integers, if all have one."""
+        if index is None or self.dated or self.elapsed or self.labels is not None:
+            return None
+        if index.dtype.kind not in "iu" or index.hasnans or not index.is_unique:
+            return None
+        positions, off_grid = self._positions(index)
+        return None if off_grid.any() else positions
+
     def _among_labels(self, index: pd.Index) -> Array:
         assert self.labels is not None
         # A date between two rows has the same past as the later one.
@@ -268,10 +281,9 @@ class TimeIndex:
     def _positions(self, index: pd.Index) -> tuple[Array, Array]:
         """Return the position of each label, and whether it is off the grid."""
         if not self.dated:
-            positions, rest = np.divmod(
-                index.to_numpy(np.int64) - self.first, self.step
-            )
-            return positions, rest != 0
+            ticks = index.to_numpy(None if self.elapsed else np.int64)
+            positions, rest = np.divmod(ticks - self.first, self.step)
+            return positions, rest.astype(np.int64) != 0
         if isinstance(self.first, pd.Period):
             if isinstance(index, pd.DatetimeIndex):
                 index = index.tz_localize(None).to_period(self.first.freq)
@@ -285,6 +297,8 @@ class TimeIndex:
 
     def _date_positions(self, dates: pd.DatetimeIndex) -> tuple[Array, Array]:
         times, first = dates.to_numpy(), self.first.to_datetime64()
+        if self.moved is not None:
+            return loose_positions(times, first, self.step)
         if (length := fixed_length(self.step)) is not None:
             positions, rest = np.divmod(times - first, _coarsest(length))
             return positions, rest.astype(np.int64) != 0
@@ -362,16 +376,28 @@ def _lay_out(index: pd.Index) -> tuple[TimeIndex, Array]:
         positions, off_grid = times._positions(index)
         if off_grid.any() or (np.diff(positions) <= 0).any():
             return TimeIndex(len(index), labels=index), np.arange(len(index))
-    return replace(times, n=int(positions[-1]) + 1), positions
+    return replace(times, n=int(positions[-1]) + 1)._noting(index), positions
 
 
 def _regular_times(index: pd.Index) -> TimeIndex | None:
     if isinstance(index, pd.DatetimeIndex):
         step, wall = infer_frequency(index)
         if step is None:
-            return None
+            if (loose := loose_frequency(wall_times(index))) is None:
+                return None
+            return TimeIndex(0, *loose, index.name, index.tz, True, moved=index[:0])
         first = index[:1] if wall or index.tz is None else index[:1].tz_convert("UTC")
-        return TimeIndex(0, wall_times(first)[0], step, index.name, index.tz, wall)
+        times = TimeIndex(0, wall_times(first)[0], step, index.name, index.tz, wall)
+        # A holiday will move the last business day of some month.
+        business = type(step).__name__.startswith(
+            ("BusinessMonth", "BQuarter", "BYear")
+        )
+        return replace(times, moved=index[:0]) if business else times
+    if isinstance(index, pd.TimedeltaIndex) and not index.hasnans:
+        if len(index) < 2 or not (ticks := common_step(index.asi8)):
+            return None
+        step = np.timedelta64(ticks, index.unit)
+        return TimeIndex(0, index.to_numpy()[0], step, index.name)
     if isinstance(index, pd.PeriodIndex):
         step = common_step(index.asi8) if len(index) > 1 else index.freq.n
         return TimeIndex(0, index[0], step, index.name) if step else None
@@ -384,15 +410,10 @@ def _regular_times(index: pd.Index) -> TimeIndex | None:
 
 
 def _warn_by_position(index: pd.Index) -> None:
-    if is_dated(index) and len(index) > 1:
+    if (is_dated(index) or index.dtype.kind == "m") and len(index) > 1:
         warn("The dates have no regular step, so rows count by position.")
     elif isinstance(index, pd.MultiIndex) and any(map(is_dated, index.levels)):
         warn(
             "The dates are one level of a MultiIndex, so rows count by position. Drop "
             "the other levels, or use forecast_many if they tell series apart."
-        )
-    elif isinstance(index[0], str) and _DATE_TEXT.match(index[0]):
-        warn(
-            "The index holds dates left as text, so rows count by position. Convert "
-            "it with pandas.to_datetime to have seasons, gaps and future dates."
         )

@@ -17,7 +17,8 @@ class Forecast:
     """A forecast with its uncertainty, labelled as in statsmodels.
 
     Estimators return it from ``get_forecast``; it is not meant to be built directly.
-    Values are pandas objects if the model was fitted on them, and otherwise arrays.
+    Values are pandas objects if the model was fitted on them, frames of polars or Arrow
+    if it was fitted on one with a column of dates, and otherwise arrays.
     """
 
     def __init__(
@@ -29,6 +30,13 @@ class Forecast:
 
     def __repr__(self) -> str:
         return f"Forecast of {len(self._index)} steps from {self._index[0]}"
+
+    def _repr_html_(self) -> str:
+        names = self._labels.names
+        tables = [self._table(0.05, j).set_axis(self._index) for j in range(len(names))]
+        table = pd.concat(tables, axis=1, keys=names, names=[None, None])
+        # A notebook would otherwise typeset whatever lies between two dollar signs.
+        return table.to_html(max_rows=60, classes="tex2jax_ignore mathjax_ignore")
 
     @property
     def row_labels(self) -> pd.Index:
@@ -83,7 +91,8 @@ class Forecast:
             return found[:, 0] if labels.flat else found
         both = pd.MultiIndex.from_product([labels.names, levels])
         columns = pd.Index(levels) if labels.flat else both
-        return pd.DataFrame(found.reshape(len(found), -1), self._index, columns)
+        table = pd.DataFrame(found.reshape(len(found), -1), self._index, columns)
+        return labels.native(table)
 
     def conf_int(self, alpha: float = 0.05) -> Any:
         """Return equal-tailed prediction intervals.
@@ -103,9 +112,9 @@ class Forecast:
             return bounds
         names = self._labels.names
         columns = [f"{side} {name}" for side in ("lower", "upper") for name in names]
-        return pd.DataFrame(bounds, self._index, columns)
+        return self._labels.native(pd.DataFrame(bounds, self._index, columns))
 
-    def summary_frame(self, alpha: float = 0.05, endog: Any = 0) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, endog: Any = 0) -> Any:
         """Return the forecast of one series with its standard deviation and interval.
 
         Parameters
@@ -127,12 +136,21 @@ class Forecast:
             raise ValueError(
                 f"endog must be one of {list(names)} or its position, got {endog!r}."
             )
+        return self._labels.native(self._table(alpha, endog))
+
+    def _table(self, alpha: float, endog: int) -> pd.DataFrame:
+        names = self._labels.names
         parts = (self._distribution.mean, self._distribution.std, *self._bounds(alpha))
         steps = len(self._index)
         values = np.column_stack([part.reshape(steps, -1)[:, endog] for part in parts])
         columns = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         index = self._index if self._labels.pandas else None
         return pd.DataFrame(values, index, pd.Index(columns, name=names[endog]))
+
+    def _in_pandas(self) -> "Forecast":
+        """Return the same forecast, without another library's frames."""
+        labels = self._labels._replace(frame=None)
+        return Forecast(self._distribution, labels, self._index)
 
     def _point_forecast(self, point: str) -> Any:
         return self._label(point_of(self._distribution, point), f"predicted_{point}")

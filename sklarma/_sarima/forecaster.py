@@ -10,6 +10,9 @@ from sklarma._base.exact.composite import CompositePredictor
 from sklarma._base.fit import Estimates, Fit
 from sklarma._base.forecaster import Forecaster
 from sklarma._data.grid import Data
+from sklarma._forecast.boxcox import Scale
+from sklarma._forecast.link import Link
+from sklarma._forecast.support import Support
 from sklarma._statespace.components import components
 from sklarma._statespace.sarima import Sarima
 from sklarma._statespace.seasons import Seasons
@@ -26,11 +29,23 @@ class LinearForecaster(Forecaster):
         return self._result.extra["model"]
 
     @property
+    def _support(self) -> Support:
+        return getattr(self._result.predictor, "support", Support())
+
+    @property
+    def _link(self) -> Link:
+        model, y = self._model, self._state.history.spans[0].y[:, 0]
+        if model.power == 1:
+            return Link((), self._support)
+        inside = y[(model.ends[0] < y) & (y < model.ends[1])]
+        return Link((Scale.of(inside, model.power, *model.ends),), self._support)
+
+    @property
     def seasonal_order_(self) -> tuple[int, int, int, int]:
         """``(P, D, Q, s)``; all zero if no season is modelled by lags."""
         return self._model.seasonal_order
 
-    def components(self) -> pd.DataFrame:
+    def components(self) -> Any:
         """Split the series into the parts of the model that ``params_`` describes.
 
         Returns
@@ -41,9 +56,13 @@ class LinearForecaster(Forecaster):
             ``remainder``, which is NaN where ``y`` is. They add up to ``y``, on the
             scale of ``box_cox_`` if there is one.
         """
-        rows, times = self._state.history.whole, self._state.times
-        parts = components(self._model, rows.y[:, 0], rows.X)
-        return pd.DataFrame(parts, times.index(0, times.n))
+        times = self._state.times
+        parts = pd.DataFrame(self._components(), times.shown(0, times.n))
+        return self._state.labels.native(parts)
+
+    def _components(self) -> dict[str, Array]:
+        rows = self._state.history.whole
+        return components(self._model, rows.y[:, 0], rows.X)
 
     def _amend_exact(self, fit: Fit, data: Data) -> Fit:
         model = exact_sarima(fit)

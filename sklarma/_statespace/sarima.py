@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -107,17 +106,18 @@ class Sarima:
         bank = Bank.of(scale, blocks, differences, period, beta, sigma)
         return LinearPredictor((bank,), self.seasons, x_center)
 
-    def to_statsmodels(self, y: Any, X: Array, x_names: tuple[str, ...]) -> Any:
-        """Return smoothed ``ARIMA`` results for ``y``, transformed, without events."""
-        from statsmodels.tsa.arima.model import ARIMA
+    def to_statsmodels(
+        self, y: Any, X: Array, x_names: tuple[str, ...]
+    ) -> tuple[Any, Array]:
+        """Return an ``ARIMA`` of ``y``, transformed, without events; and `values`."""
+        from .exported import ARIMA
 
         exog: Any = np.hstack([X, self.seasons.terms(0, len(X))])
         if isinstance(y, pd.Series):
             exog = pd.DataFrame(exog, y.index, [*x_names, *self.seasons.names])
-        values, trend = self.values, "n"
+        trend = "n"
         if self.const is not None:
             trend = "t" if self.d + self.seasonal_d else "c"
-            values[0] /= self.seasons.period**self.seasonal_d
         rows = slice(self.launch, None)
         y = box_cox(getattr(y, "iloc", y)[rows], self.power, *self.ends)
         exog = getattr(exog, "iloc", exog)[rows]
@@ -140,11 +140,8 @@ class Sarima:
         # Its default start is a fixed large variance, which is small in large units.
         model.use_exact_diffuse = True
         model.initialize_default()
-        model.ssm.tolerance = 0
-        with warnings.catch_warnings():
-            # Its burn leaves out the rows that differencing uses up, as llf_ does.
-            warnings.filterwarnings("ignore", "Care should be used when applying")
-            return model.smooth(values)
+        model.seasons, model.first = self.seasons, self.launch
+        return model, self.values
 
 
 def coefficient_names(orders: list[int], period: int) -> list[str]:

@@ -7,18 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.model_selection import TimeSeriesSplit
 from sklearn.utils.parallel import Parallel, delayed
 
 from sklarma._base.forecaster import Forecaster
 from sklarma._data.grid import with_gaps
-from sklarma._data.inputs import read_table, timeline
-from sklarma._data.time_index import TimeIndex, is_dated, read_index
-from sklarma._utils.checks import check_int, check_jobs, check_real, is_int
+from sklarma._data.time_index import TimeIndex
+from sklarma._utils.checks import check_int, check_jobs, check_real
 from sklarma._utils.types import Array
 
+from .folds import forward_splits, in_time_order
+from .forecasts import intervals, predicted
+from .one_step import one_step_density
 from .scorers import observed_mean
-from .wrapped import as_frame, final_estimator, intervals, one_step_density
+from .wrapped import final_estimator
 
 
 class _Fold(NamedTuple):
@@ -114,7 +115,7 @@ def compare(
     check_jobs(n_jobs)
     if not (isinstance(period, str) and period == "auto"):
         check_int("period", period, 1)
-    X, y = _aligned(X, y)
+    X, y, _ = in_time_order(X, y)
     folds = _folds(cv, X, y, period)
     outcomes = Parallel(n_jobs)(
         delayed(_evaluate)(name, clone(estimator), X, y, fold, alpha)
@@ -127,47 +128,14 @@ def compare(
     return pd.DataFrame(rows, index)
 
 
-def _aligned(X: Any, y: Any) -> tuple[pd.DataFrame, Any]:
-    """Put both in time order on one index, so that a row is located across a gap."""
-    target = read_table(y, "y")
-    frame = as_frame(timeline(y) if X is None else X)
-    if len(frame) != len(target.values):
-        raise ValueError(f"X has {len(frame)} rows and y has {len(target.values)}.")
-    index = read_index(frame.index, "X")
-    if target.index is not None and not is_dated(index):
-        index = target.index
-    elif is_dated(target.index) and not index.equals(target.index):
-        raise ValueError("X and y have different dates.")
-    order = index.argsort() if is_dated(index) else np.arange(len(index))
-    series = pd.DataFrame(target.values, index, target.columns).iloc[order]
-    if target.values.shape[1] == 1:
-        series = series.iloc[:, 0].rename(target.columns and target.columns[0])
-    return frame.set_axis(index).iloc[order], series
-
-
 def _folds(cv: Any, X: pd.DataFrame, y: Any, period: int | str) -> list[_Fold]:
-    if is_int(cv):
-        cv = TimeSeriesSplit(check_int("cv", cv, 2))
-    if isinstance(cv, str) or not (hasattr(cv, "split") or np.iterable(cv)):
-        raise ValueError(
-            f"cv must be a number, a splitter or (train, test) pairs, got {cv!r}."
-        )
+    splits = forward_splits(cv, X, y)
     times, positions = TimeIndex.start(X.index, len(X))
     lag = round((*times.periods, 1)[0]) if period == "auto" else int(period)
-    values, rows = y.to_numpy().reshape(len(y), -1), np.arange(len(y))
-    folds: list[_Fold] = []
-    for split in cv.split(X, y) if hasattr(cv, "split") else cv:
-        train, test = (np.unique(rows[part]) for part in split)
-        if not (len(train) and len(test) and train[-1] < test[0]):
-            raise ValueError(
-                f"cv must put test rows after training rows, and fold {len(folds)} "
-                "does not. Use TimeSeriesSplit."
-            )
-        times = positions[train]
-        past = with_gaps(values[train], times, times[-1] + 1)
+    values, folds = y.to_numpy().reshape(len(y), -1), []
+    for train, test in splits:
+        past = with_gaps(values[train], positions[train], positions[train[-1]] + 1)
         folds.append(_Fold(train, test, np.array([_naive(c, lag) for c in past.T])))
-    if not folds:
-        raise ValueError("cv has no folds.")
     return folds
 
 
@@ -192,7 +160,7 @@ def _evaluate(
             inner, "point"
         ):
             inner.point = "mean"
-        mean = median = np.reshape(model.predict(X_test), truth.shape)
+        mean = median = np.reshape(predicted(model, X_test), truth.shape)
         density = one_step_density(model, X_test, y_test)
         bounds = intervals(model, X_test, alpha)
     except Exception as error:

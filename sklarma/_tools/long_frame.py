@@ -1,54 +1,69 @@
-"""Read and write long frames, of pandas or polars: a row for each series and time."""
+"""Read and write long frames, of any library: a row for each series and time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sklarma._data.spelling import UnreadableDates
+from sklarma._data.stamps import as_dates, is_dated
+from sklarma._utils.frames import (
+    cast_like,
+    collected,
+    from_pandas,
+    library_of,
+    to_pandas,
+)
 from sklarma._utils.types import Array
 
-from .wrapped import as_frame
 
-ID, TIME, VALUE = "unique_id", "ds", "y"
+class Names(NamedTuple):
+    """The columns of the series' ids, their times and their values."""
 
-
-def is_polars(frame: Any) -> bool:
-    """Tell a polars frame, without importing polars."""
-    return type(frame).__module__.startswith("polars.")
+    id: Any
+    time: Any
+    value: Any
 
 
 @dataclass(frozen=True)
 class LongFrame:
-    """The id of each row, and the other columns indexed by time."""
+    """The id of each row, and the other columns indexed by time.
+
+    ``given`` is the frame as it came, once computed.
+    """
 
     ids: pd.Series
     values: pd.DataFrame
+    given: Any
 
     @classmethod
-    def read(cls, frame: Any, name: str, needed: list[Any]) -> "LongFrame":
+    def read(
+        cls, frame: Any, name: str, names: Names, needed: list[Any]
+    ) -> "LongFrame":
         """Check that ``frame`` has ids, times and the ``needed`` columns."""
-        if not any(base.__name__ == "DataFrame" for base in type(frame).__mro__):
+        table = to_pandas(frame := collected(frame))
+        if not isinstance(table, pd.DataFrame):
             raise ValueError(
-                f"{name} must be a pandas or polars DataFrame, got "
+                f"{name} must be a pandas, polars or Arrow DataFrame, got "
                 f"{type(frame).__name__}."
             )
-        columns = list(frame.columns)
-        if absent := [c for c in (ID, TIME, *needed) if c not in columns]:
-            raise ValueError(f"{name} lacks the columns {absent}; it has {columns}.")
+        columns, keys = list(table.columns), [names.id, names.time]
+        if absent := [c for c in (*keys, *needed) if c not in columns]:
+            raise ValueError(
+                f"{name} lacks the columns {absent}; it has {columns}. id_col, "
+                "time_col and target_col name others."
+            )
         if len(set(columns)) < len(columns):
             raise ValueError(f"{name} has a repeated column name: {columns}.")
-        if not len(frame):
+        if not len(table):
             raise ValueError(f"{name} has no rows.")
-        table = as_frame(frame)
-        if (missing := table[ID].isna().to_numpy()).any():
-            raise ValueError(f"{name} has no {ID} in row {missing.argmax()}.")
-        times = _read_times(table[TIME], name)
-        if is_polars(frame) and (zone := getattr(frame[TIME].dtype, "time_zone", None)):
-            times = times.tz_localize("UTC").tz_convert(zone)
-        return cls(table[ID], table.drop(columns=[ID, TIME]).set_axis(times))
+        if (missing := table[names.id].isna().to_numpy()).any():
+            raise ValueError(f"{name} has no {names.id} in row {missing.argmax()}.")
+        times = _read_times(table[names.time], f"{name}[{names.time!r}]")
+        return cls(table[names.id], table.drop(columns=keys).set_axis(times), frame)
 
     def groups(self, ids: pd.Index) -> Iterator[pd.DataFrame]:
         """Yield the rows of each of ``ids``, in time order."""
@@ -58,56 +73,32 @@ class LongFrame:
         for start, stop in pairwise(edges):
             yield self.values.take(order[start:stop])
 
+    def write(self, rows: Array, times: pd.Index, columns: dict[str, Any]) -> Any:
+        """Return a frame of the same library, with the ids of these ``rows``."""
+        keys = [self.ids.name, self.values.index.name]
+        first = {keys[0]: self.ids.array.take(rows), keys[1]: times}
+        table = pd.DataFrame(first | columns)
+        if (library := library_of(self.given)) is None:
+            return table
+        texts = {name: "string" for name in ("warning", "error") if name in columns}
+        found = from_pandas(table.astype(texts), library)
+        was_text = to_pandas(self.given[keys[1]][:1]).dtype.kind == "O"
+        return cast_like(found, self.given, keys[: 2 - was_text])
+
 
 def _read_times(column: pd.Series, name: str) -> pd.Index:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        return pd.PeriodIndex(column)
     try:
         if column.dtype.kind in "iuf":
             return pd.Index(column.astype("Int64"))
-        if column.dtype.kind != "M":
-            column = pd.to_datetime(column.astype(object), format="ISO8601")
-        return pd.DatetimeIndex(column)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{name}[{TIME!r}] must hold dates, periods or integers, and starts with "
-            f"{column.iloc[0]!r}. Convert it with pandas.to_datetime."
-        ) from error
-
-
-def write(like: Any, rows: Array, times: pd.Index, columns: dict[str, Any]) -> Any:
-    """Return a frame of the library of ``like``, with the ids of its ``rows``.
-
-    A column is an array, or a list in which None is missing.
-    """
-    if not is_polars(like):
-        lists = {
-            k: pd.Series(v, dtype=object) for k, v in columns.items() if _is_list(v)
-        }
-        return pd.DataFrame(
-            {ID: like[ID].array.take(rows), TIME: times} | columns | lists
-        )
-    import polars as pl
-
-    dtype = like[TIME].dtype
-    if isinstance(times, pd.DatetimeIndex):
-        naive = times if times.tz is None else times.tz_convert(None)
-        ds = pl.Series(naive.as_unit("ns" if naive.unit == "ns" else "us").to_numpy())
-        if times.tz is not None:
-            ds = ds.dt.replace_time_zone("UTC")
-    else:
-        ds = pl.Series(times.to_numpy(object, na_value=None).tolist())
-    if dtype.is_temporal() or dtype.is_numeric():
-        ds = ds.cast(dtype)
-    rest = {
-        name: pl.Series([list(v) if isinstance(v, tuple) else v for v in values])
-        if _is_list(values)
-        else pl.Series(values, nan_to_null=True)
-        for name, values in columns.items()
-    }
-    found = pl.DataFrame({ID: like[ID].gather(rows), TIME: ds, **rest})
-    return found.with_columns(pl.col("warning", "error").cast(pl.String))
-
-
-def _is_list(values: Any) -> bool:
-    return isinstance(values, list)
+        # Each distinct time is read once, in the order in which the rows bring them.
+        codes, distinct = pd.Index(column).factorize()
+        if is_dated(dates := as_dates(distinct, name)[0]):
+            return dates.take(codes, fill_value=pd.NaT).rename(column.name)
+    except UnreadableDates as error:
+        raise ValueError(f"{name} has {error}") from None
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"{name} must hold dates, periods or integers, and starts with "
+        f"{column.iloc[0]!r}. Convert it with pandas.to_datetime."
+    )

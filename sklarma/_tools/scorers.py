@@ -8,7 +8,8 @@ from sklarma._base.forecaster import observed_r2
 from sklarma._data.inputs import timeline
 from sklarma._utils.types import Array
 
-from .wrapped import final_estimator, one_step_density, one_step_mean
+from .one_step import one_step_density, one_step_mean
+from .wrapped import final_estimator
 
 
 def one_step_log_score(estimator: Any, X: Any, y: Any) -> float:
@@ -63,8 +64,9 @@ def one_step_r2(estimator: Any, X: Any, y: Any) -> float:
     ----------
     estimator : fitted estimator
         A forecaster, alone or inside a ``Pipeline``, a search, a
-        ``TransformedTargetRegressor`` or a ``VotingRegressor``. Another regressor is
-        scored by its ``predict``.
+        ``TransformedTargetRegressor``, a ``VotingRegressor``, a
+        ``MultiOutputRegressor`` or a ``RegressorChain``. Another regressor is scored
+        by its ``predict``.
     X : array-like of shape (n_samples, n_features) or None
         The regressors, or `timeline` of ``y``, for which None stands.
     y : array-like of shape (n_samples,) or (n_samples, n_series)

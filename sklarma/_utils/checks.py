@@ -108,6 +108,17 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def caller(module: str, function: str) -> FrameType | None:
+    """Return the frame of that function, if it is among the callers."""
+    frame: FrameType | None = sys._getframe()
+    while frame and (frame.f_globals.get("__name__"), frame.f_code.co_name) != (
+        module,
+        function,
+    ):
+        frame = frame.f_back
+    return frame
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional package, or say which extra brings it."""
     try:

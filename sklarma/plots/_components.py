@@ -26,11 +26,11 @@ def plot_components(model: Forecaster, *, axes: Any = None) -> Any:
     -------
     ndarray of matplotlib.axes.Axes
     """
-    state_of(model)
+    times = state_of(model).times
     if not hasattr(model, "components"):
         raise ValueError(f"{model._name} has no components. BayesianARIMA has them.")
-    parts = model.components()
-    count, times = parts.shape[1], plottable(parts.index)
+    parts = model._components()
+    count, index = len(parts), plottable(times.index(0, times.n))
     if axes is None:
         axes = new_axes(count, 1, size=(7.5, 0.6 + 1.2 * count))
         for ax in axes[:-1]:
@@ -39,7 +39,7 @@ def plot_components(model: Forecaster, *, axes: Any = None) -> Any:
     if len(axes := np.ravel(axes)) != count:
         raise ValueError(f"axes must be {count} Axes, one for each of {list(parts)}.")
     for ax, (name, values) in zip(axes, parts.items(), strict=True):
-        draw_series(ax, times, values.to_numpy(), color=MAIN, lw=0.9)
+        draw_series(ax, index, values, color=MAIN, lw=0.9)
         ax.set_ylabel(str(name))
-    label_times(axes[-1], times)
+    label_times(axes[-1], index)
     return axes

@@ -43,7 +43,7 @@ def plot_forecast(
     ----------
     model : estimator
         Any fitted sklarma estimator.
-    steps : int
+    steps : int, date or str
         How far ahead.
     X : array-like of shape (steps, n_features), optional
         Future regressors, if the model has any.
@@ -64,7 +64,8 @@ def plot_forecast(
     column = series_position(state, endog)
     given = np.ravel(coverage).tolist()
     levels = sorted({check_real("coverage", c, 0, 1) for c in given}, reverse=True)
-    forecast = model.get_forecast(steps, X)
+    forecast = model.get_forecast(steps, X)._in_pandas()
+    steps = len(forecast.row_labels)
     shown = max(4 * steps, 60) if history is None else check_int("history", history)
     past = state.history.whole.y[::-1, column][:shown][::-1]
     times = plottable(state.times.index(state.times.n - len(past), len(past) + steps))

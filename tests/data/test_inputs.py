@@ -36,6 +36,8 @@ def with_value(value, row=2):
         [decimal.Decimal(v) for v in Y],
         pd.Index(Y),
         pd.Series(Y, dtype="category"),
+        pd.Series(Y, dtype="string"),
+        with_value(" 4 "),
         pd.Series(Y, dtype="Sparse[int]"),
         pd.DataFrame({"y": Y}),
     ],
@@ -73,9 +75,6 @@ def test_polars():
     assert_array_equal(model.data_.X, np.column_stack([X["a"], X["b"] > 0]))
     assert list(model.feature_names_in_) == ["a", "on"]
     assert isinstance(model.forecast(2, frame.select("a", "on")[:2]), np.ndarray)
-    dated = frame.select("a", ds=pl.Series(list(DAYS.date)))
-    with pytest.raises(ValueError, match=r"X .* a date in row 0, column 'ds'"):
-        Drift().fit(dated, Y)
 
 
 def test_mixed_frames_and_dummies():
@@ -135,8 +134,7 @@ def test_one_regressor_may_be_a_series_and_its_future_a_list():
         (None, with_value(10**400), "y cannot be read as numbers"),
         (None, np.multiply(Y, 1e-200), "y has only values within .*rescale"),
         (X * [1, 1e-200], Y, "X has only values .* in column 'b'"),
-        (None, with_value("4"), "y must be numeric, but has text in row 2: '4'"),
-        (None, pd.Series(Y, dtype="string"), "text in row 0"),
+        (None, with_value("4,5"), "y must be numeric, but has text in row 2: '4,5'"),
         (None, with_value(datetime.timedelta(1)), "a time in row 2"),
         (None, with_value(1j), "Complex data"),
         (None, DAYS, "y holds dates"),
@@ -147,15 +145,15 @@ def test_one_regressor_may_be_a_series_and_its_future_a_list():
             r"y has a missing date \(NaT\) in row 3",
         ),
         (None, series(pd.Index([*DAYS.date, "total"])), "index of y is not all dates"),
-        (X.reset_index(names="ds"), Y, "X .* a date in row 0, column 'ds'"),
-        (X.assign(shop="north"), Y, "X .* text in row 0 .*column 'shop': 'north'"),
-        (X.assign(b=GAPPED), Y, "X contains NaN in row 2 .*column 'b'"),
+        (X.assign(due=DAYS.shift(9)), Y, "X .* a date in row 0 .*column 'due'"),
+        (X.assign(b=with_value("?")), Y, r"X .* text in row 2 .*column 'b': '\?'"),
+        (X.assign(b=np.nan), Y, "X lacks values in 8 of the 8 rows.*'b'"),
         (np.c_[Y, with_value(np.inf)], Y, "X contains infinity in row 2, column 1"),
         (X[:7], Y, "X has 7 rows and y has 8"),
         (X, series(DAYS.shift(1)), "X and y have different dates in row 0"),
         (X, series(DAYS.tz_localize("UTC")), "different dates in row 0"),
         (np.array(Y), Y, "X must be 2-D"),
-        (sparse.csr_array(X), Y, "X is sparse"),
+        (sparse.eye_array(8, 10**9), Y, "above the limit of 500"),
         (np.ones((8, 501)), Y, "X has 501 columns, above the limit of 500"),
     ],
 )

@@ -170,29 +170,6 @@ def test_irregular_dates_count_by_position_but_keep_their_labels():
         model.predict(IRREGULAR[:3])
 
 
-@pytest.mark.parametrize(
-    "form",
-    [
-        "%Y-%m-%d",
-        "%Y-%m",
-        "%Y%m%d",
-        "%m/%d/%Y",
-        "%d.%m.%y",
-        "%b-%y",
-        "%B %Y",
-        "%d %b %Y",
-    ],
-)
-def test_dates_left_as_text(form):
-    y = series(MONTHS.strftime(form))
-    with pytest.warns(UserWarning, match="dates left as text") as caught:
-        model = Drift().fit(y.iloc[::-1])
-    assert caught[0].filename == __file__
-    assert_array_equal(model.data_.y, y.iloc[::-1])
-    with pytest.warns(UserWarning, match="dates left as text"):
-        Drift().fit(series(MONTHS)).predict(timeline(y))
-
-
 def test_other_labels_pass_quietly_but_dates_in_a_multiindex_do_not():
     for index in (pd.Index([f"Row{k}" for k in range(9)]), pd.Index(noise(9))):
         assert list(Drift().fit(series(index)).resid_.index) == list(index)

@@ -178,3 +178,31 @@ def test_refusals(monthly):
         SklarmaForecaster(Ridge()).fit(monthly)
     with pytest.raises(NotImplementedError, match="simulate"):
         wrapped().fit(monthly).predict_var(FH, cov=True)
+
+
+GRIDS = {
+    "fives": pd.RangeIndex(0, 200, 5),
+    "half months": pd.date_range("2020", periods=40, freq="SMS"),
+    "business hours": pd.date_range("2024-01-01 09:00", periods=40, freq="bh"),
+}
+
+
+@pytest.mark.parametrize("index", GRIDS.values(), ids=GRIDS)
+@pytest.mark.parametrize("relative", [True, False])
+def test_horizons_follow_the_step_of_the_index(index, relative, driven):
+    X, y = (part[:40].set_axis(index) for part in driven)
+    expected = small().fit(X[:34], y[:34]).forecast(6, X[34:]).iloc[[0, 2, 5]]
+    fh = (
+        [1, 3, 6] if relative else ForecastingHorizon(expected.index, is_relative=False)
+    )
+    found = wrapped().fit(y[:34], X[:34]).predict(fh, X[34:])
+    assert list(found.index) == list(expected.index)
+    np.testing.assert_allclose(found, expected)
+
+
+def test_a_horizon_off_the_grid_or_too_far_is_refused(driven):
+    X, y = (part[:40].set_axis(GRIDS["fives"]) for part in driven)
+    with pytest.raises(ValueError, match=r"fh has 196.*next time is 200"):
+        wrapped().fit(y).predict(ForecastingHorizon([196], is_relative=False))
+    with pytest.raises(ValueError, match="above the limit"):
+        wrapped().fit(y, X).predict([10**11], X)

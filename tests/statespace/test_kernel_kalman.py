@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tsa.arima_process import arma_acovf
 
+from sklarma._base.export import smoothed
 from sklarma._data.grid import Data
 from sklarma._sarima.forecaster import sarima_fit
 from sklarma._statespace import kalman
@@ -89,7 +90,8 @@ def test_to_statsmodels_has_the_same_forecast(seed):
     model, data = random_case(seed, gaps=seed % 2)
     future = np.ones((6, data.X.shape[1]))
     law = sarima_fit(model, data).predictor.forecast(future)
-    results = model.to_statsmodels(data.y, data.X, data.x_names)
+    exported = model.to_statsmodels(data.y, data.X, data.x_names)
+    results = smoothed(*exported, model.sigma2, np.zeros(0))
     theirs = results.get_forecast(6, exog=future if future.size else None)
     assert_allclose(theirs.predicted_mean, law.mean, rtol=1e-6)
     assert_allclose(theirs.se_mean, law.std, rtol=1e-6)

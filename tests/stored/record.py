@@ -51,6 +51,17 @@ def cases():
     moved = 50 + arma(66).cumsum() + 30 * (np.arange(66) >= 40)
     yield "events", default("BayesianARIMA"), None, moved[:60], None, moved[60:]
     yield "exact", quick("BayesianARIMA"), None, wave[:40], None, wave[40:]
+    days = pd.date_range("2022-01-01", periods=406)
+    sky = pd.DataFrame(
+        {"sky": np.resize(["sun", "rain", "sun", "snow", "sun"], 406)}, days
+    )
+    shop = (50 + arma(406)) * (1 + days.is_month_end)
+    dated = sky[:400], shop[:400], sky[400:].to_numpy(), shop[400:]
+    yield "calendar and categories", default("BayesianARIMA"), *dated
+    u = arma((206, 1), 1)
+    output = np.roll(u[:, 0], 1) ** 2 + arma(206)
+    terms = quick("PolynomialARMA", input_lags=1)
+    yield "terms", terms, u[:200], output[:200], u[200:], output[200:]
     panel = pd.DataFrame(arma((54, 2)), columns=["a", "b"])
     panel.index = pd.date_range("2020-03-28", periods=54, freq="h", tz="Europe/Oslo")
     for name in ("MultiModelVARMA", "CriterionVARMA"):

@@ -1,4 +1,6 @@
+import sqlite3
 import warnings
+from contextlib import closing
 
 import joblib
 import numpy as np
@@ -32,7 +34,7 @@ def long_frame(times=MONTHS[:40], ids=("b", "a", "c")):
 def troubled_frame():
     frame = long_frame(ids="abcdef").drop(index=range(42, 80))
     frame.loc[frame["unique_id"] == "d", "ds"] += pd.to_timedelta(
-        np.arange(40) ** 2 % 23, unit="D"
+        np.arange(40) ** 2, unit="D"
     )
     return frame
 
@@ -173,11 +175,11 @@ def test_polars_in_polars_out(kind):
     [
         ({"estimator": LinearRegression()}, "estimator must be"),
         ({"estimator": CriterionARIMA(max_p=-1)}, "max_p"),
-        ({"frame": np.ones((5, 3))}, "pandas or polars"),
+        ({"frame": np.ones((5, 3))}, "pandas, polars or Arrow"),
         ({"frame": long_frame().drop(columns="ds")}, r"lacks the columns \['ds'\]"),
         ({"frame": long_frame()[:0]}, "no rows"),
         ({"frame": long_frame().assign(unique_id=None)}, "no unique_id in row 0"),
-        ({"frame": long_frame().assign(ds="01/02/2020")}, "must hold dates"),
+        ({"frame": long_frame().assign(ds="01/02/2020")}, "ambiguous dates"),
         ({"frame": long_frame().assign(ds=0.5)}, "must hold dates"),
         ({"frame": with_prices()[0]}, "future values as X"),
         ({"X": with_prices()[1]}, "columns that frame lacks"),
@@ -239,3 +241,54 @@ def test_dask_cluster_equals_serial_run():
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert_frame_equal(result, serial, check_exact=True)
     assert sum(executed.values()) > 0
+
+
+def test_the_flat_layout_has_the_same_figures_and_can_be_stored(tmp_path):
+    names = {"unique_id": "shop", "ds": "month", "y": "sales"}
+    frame = long_frame().rename(columns=names)
+    keys = {"id_col": "shop", "time_col": "month", "target_col": "sales"}
+    flat = forecast_many(MODEL, frame, 2, level=[95, 80], **keys)
+    sides = ["", "-lo-95", "-lo-80", "-hi-80", "-hi-95"]
+    assert list(flat) == ["shop", "month", *(f"CriterionARIMA{side}" for side in sides)]
+    usual = forecast_many(MODEL, long_frame(), 2, alpha=0.2)
+    assert_allclose(flat.iloc[:, [2, 4, 5]], usual[["mean", *FIGURES[2:]]])
+    flat.to_csv(tmp_path / "f.csv", index=False)
+    flat.to_parquet(tmp_path / "f.parquet")
+    with closing(sqlite3.connect(":memory:")) as database:
+        flat.to_sql("f", database, index=False)
+        stored = pd.read_sql("select * from f", database)
+    for back in (
+        stored,
+        pd.read_csv(tmp_path / "f.csv"),
+        pd.read_parquet(tmp_path / "f.parquet"),
+    ):
+        assert_allclose(back.iloc[:, 2:], flat.iloc[:, 2:])
+    with pytest.raises(ValueError, match="write 95"):
+        forecast_many(MODEL, long_frame(), 2, level=[0.95])
+
+
+def test_arrow_and_lazy_frames():
+    pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
+    frame = long_frame()
+    expected = forecast_many(MODEL, frame, 2)
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    for given, kind in ((table, pa.Table), (pl.from_arrow(table).lazy(), pl.DataFrame)):
+        found = forecast_many(MODEL, given, 2)
+        assert isinstance(found, kind)
+        assert_allclose(found.to_pandas()[FIGURES], expected[FIGURES])
+        assert list(found.to_pandas()["ds"]) == list(expected["ds"])
+
+
+def test_dates_may_pass_the_end_of_nanoseconds():
+    years = pd.date_range("2221", periods=40, freq="YS", unit="ns")
+    frame = pd.concat([long_frame(years).iloc[:40], long_frame().iloc[40:]])
+    found = forecast_many(MODEL, frame.astype({"ds": "datetime64[ns]"}), 4)
+    assert list(found["ds"].dt.year[:4]) == [2261, 2262, 2263, 2264]
+    assert found["error"].isna().all()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_backend_that_cannot_stream():
+    with joblib.parallel_config(backend="multiprocessing"):
+        found = forecast_many(MODEL, long_frame(), 2, n_jobs=2)
+    pd.testing.assert_frame_equal(found, forecast_many(MODEL, long_frame(), 2))

@@ -23,7 +23,7 @@ from sklarma import (
     one_step_r2,
     timeline,
 )
-from sklarma._tools.wrapped import one_step_density, one_step_mean
+from sklarma._tools.one_step import one_step_density, one_step_mean
 from sklarma.datasets import make_arima
 
 AR = CriterionARIMA(max_p=1, max_q=0, d=0, period=1)

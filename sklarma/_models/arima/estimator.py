@@ -311,10 +311,6 @@ class BayesianARIMA(LinearForecaster):
         return {"Most probable events": shown} if len(shown) else {}
 
     @property
-    def _support(self) -> Support:
-        return self._result.predictor.support  # type: ignore[attr-defined]
-
-    @property
     def events_(self) -> pd.DataFrame:
         """The pulses and steps that ``fit`` found, in time order."""
         none = np.empty(0)

@@ -20,7 +20,6 @@ MAX_ORDER = 30
 MAX_STATE = 600
 
 _DEFAULT_ORDER = 3
-_MAX_WITH_ERRORS = 60
 
 
 class CriterionVARMA(Forecaster):
@@ -145,7 +144,4 @@ class CriterionVARMA(Forecaster):
         with quiet_statsmodels():
             varmax = make_varmax(y, exog, model.p, model.q, extra["burn"])
             model.start(varmax, *extra["before"])
-            varmax.ssm.tolerance = 0  # it is absolute, so too coarse in small units
-            # Standard errors take a pass of the filter for each parameter.
-            few = varmax.k_params <= _MAX_WITH_ERRORS
-            return varmax.smooth(model.params, cov_type="opg" if few else "none")
+            return varmax, model.params

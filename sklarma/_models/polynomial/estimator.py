@@ -14,8 +14,10 @@ from sklarma._base.forecaster import Forecaster
 from sklarma._base.state import History, Span, State
 from sklarma._data.grid import Data, first_grid
 from sklarma._data.inputs import read_rows
+from sklarma._data.table import Table
 from sklarma._mcmc.chains import RunLength
 from sklarma._utils.checks import check_choice, check_flag, check_int, make_rng, warn
+from sklarma._utils.types import Array
 
 from .ensemble import Ensemble
 from .fitting import Setup, fit_criterion, fit_posterior, search_posterior
@@ -191,21 +193,28 @@ class PolynomialARMA(Forecaster):
                 "The training series followed an exact pattern, so there is no "
                 "equation to apply to another. Call fit on the new record."
             )
-        grid = first_grid(rows, self._name, multivariate=False, whole=False)
-        grid = grid._replace(
-            X=layout.regressors(replace(rows.X, values=grid.X), self._name)
-        )
+        used = Table(layout.regressors(rows.X, self._name), None, layout.x_names, False)
+        dated = replace(rows, X=used, y=replace(rows.y, spelling=rows.dating.spelling))
+        grid = first_grid(dated, self._name, multivariate=False, whole=False)
         mean, std, _, after = fit.predictor.along(grid.y[:, 0], grid.X)
         extra = {key: value for key, value in fit.extra.items() if key != "outliers"}
         other = copy(self)
         other._state_ = State(
             replace(fit, predictor=after, extra=extra),
             grid.times,
-            replace(layout, pandas=grid.layout.pandas),
+            replace(layout, pandas=grid.layout.pandas, frame=rows.dating.frame),
             History((Span.of(grid, mean, std),)),
             (None,),
         )
         return other
+
+    def _effect(self, rows: Span, X: Array) -> Array:
+        predictor = self._result.predictor
+        if not (isinstance(predictor, Ensemble) and any(self._input_lags())):
+            return super()._effect(rows, X)
+        # Inputs may be in any term, so the record is run again.
+        new, old = (predictor.along(rows.y[:, 0], own).mean for own in (X, rows.X))
+        return np.nan_to_num(new - old)[:, None]
 
     def _summary_tables(self) -> dict[str, pd.DataFrame]:
         if "terms" not in self._result.extra:

@@ -13,6 +13,7 @@ from sklarma._base.fit import Fit
 from sklarma._base.forecaster import Forecaster
 from sklarma._base.online import OnlineForecaster
 from sklarma._data.grid import Data
+from sklarma._forecast.link import Link
 from sklarma._statespace.seasons import check_period
 from sklarma._utils.checks import check_choice, is_real, warn
 from sklarma._utils.types import Array
@@ -186,6 +187,10 @@ class Stationarized(OnlineForecaster):
         """The filter; None if the series was an exact pattern."""
         predictor = self._result.predictor
         return predictor.chain if isinstance(predictor, RestoringPredictor) else None
+
+    @property
+    def _link(self) -> Link:
+        return Link(self._filter.transform.scales if self._filter else ())
 
     @property
     def _differences(self) -> Differences:

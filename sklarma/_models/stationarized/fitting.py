@@ -12,7 +12,8 @@ from sklearn.base import clone
 from sklarma._base.fit import Fit
 from sklarma._base.forecaster import Forecaster
 from sklarma._data.grid import Data, first_grid
-from sklarma._data.inputs import Rows, Table
+from sklarma._data.inputs import Rows
+from sklarma._data.table import Table
 from sklarma._utils.types import Array
 
 from .choice import Settings, choose

@@ -235,7 +235,7 @@ class MultiModelVARMA(OnlineForecaster):
             if not stationary:
                 size = np.nanmax(np.square(model.endog), initial=fit.sigma2.max())
                 model.ssm.initialize_approximate_diffuse(_DIFFUSE * size)
-            return model.smooth(params, cov_type="none")
+            return model, params
 
 
 def _read_noise_cov(value: Any, names: tuple[str, ...]) -> Array | None:

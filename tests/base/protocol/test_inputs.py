@@ -48,7 +48,10 @@ def test_messy_dates_give_the_result_of_tidy_ones(name):
 def test_dates_that_cannot_be_used_count_by_position(name):
     expected = table(quick(name).fit(COUNTS))
     uneven = MONTHS[0] + pd.to_timedelta(np.arange(40) ** 2, "D")
-    for index, why in ((uneven, "no regular step"), (MONTHS[:40].astype(str), "text")):
+    for index, why in (
+        (uneven, "no regular step"),
+        (MONTHS[:40].strftime("%d/%m/%Y"), "ambiguous"),
+    ):
         with pytest.warns(UserWarning, match=why):
             assert_array_equal(
                 table(quick(name).fit(pd.Series(COUNTS, index))), expected
@@ -103,7 +106,7 @@ def mistakes(X, y):
     yield X.set_axis(repeated), y.set_axis(repeated), "repeated date in row 2"
     yield X, y.mask(third, np.inf), "y contains infinity in row 2"
     yield X, y.astype(object).mask(third, "n/a"), "y .* text in row 2"
-    yield X.assign(heat=X["heat"].mask(third)), y, "X contains NaN in row 2.*'heat'"
+    yield X.assign(heat=X["heat"].astype(object).mask(third, "?")), y, "row 2.*'heat'"
     yield X[:-1], y, "X has 39 rows and y has 40"
 
 

@@ -97,7 +97,7 @@ def test_with_forgetting_the_weights_follow_the_colour_through_update():
 
 @pytest.mark.parametrize(
     ("X", "y"),
-    [([[1.0], [2.0]], [0.0, np.inf]), ([[np.nan]], [1.0]), ([[1.0, 2.0]], [1.0])],
+    [([[1.0], [2.0]], [0.0, np.inf]), ([["?"]], [1.0]), ([[1.0, 2.0]], [1.0])],
 )
 def test_a_rejected_chunk_changes_nothing(X, y):
     inputs = np.random.default_rng(8).standard_normal((50, 1))

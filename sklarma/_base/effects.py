@@ -1,0 +1,53 @@
+"""Read the constant and the regressors' coefficients from the labelled parameters."""
+
+import re
+
+import numpy as np
+
+from sklarma._utils.types import Array
+
+from .state import State
+
+
+def lag_coefficients(state: State) -> Array:
+    """Return the linear effects of the regressors, ``(lags, series, columns)``."""
+    layout, params = state.layout, state.fit.params
+    found = {}
+    for j, name in enumerate(layout.x_names):
+        lagged = re.compile(re.escape(name) + r"(?:\.L(\d+))?")
+        for i, series in enumerate(layout.y_names):
+            own = f"beta.{name}.{series}", f"{name}.{series}"
+            # If two parameters share a label, only the constant comes before X.
+            pairs = list(zip(params.names, params.values, strict=True))
+            for label, value in pairs if name == "const" else reversed(pairs):
+                if layout.n_series > 1:
+                    if label in own:
+                        found[0, i, j] = value
+                elif (match := lagged.fullmatch(label)) and (
+                    label == name or label not in layout.x_names
+                ):
+                    found[int(match[1] or 0), i, j] = value
+    n_lags = 1 + max((lag for lag, _, _ in found), default=0)
+    coef = np.zeros((n_lags, layout.n_series, len(layout.kept)))
+    for place, value in found.items():
+        coef[place] = value
+    return coef
+
+
+def intercepts(state: State) -> Array:
+    """Return the constant of each series, which is 0 where the model has none."""
+    params, series = state.fit.params, state.layout.y_names
+    values = dict(zip(params.names[::-1], params.values[::-1], strict=True))
+    if len(series) == 1:
+        return np.array([values.get("const", 0.0)])
+    return np.array(
+        [values.get(f"intercept.{y}", values.get(f"const.{y}", 0.0)) for y in series]
+    )
+
+
+def linear_effect(state: State, change: Array) -> Array:
+    """Return what a change of the regressors in consecutive rows adds to each."""
+    effect = np.zeros((len(change), state.layout.n_series))
+    for lag, coef in enumerate(lag_coefficients(state)[: len(change)]):
+        effect[lag:] += change[: len(change) - lag] @ coef.T
+    return effect
