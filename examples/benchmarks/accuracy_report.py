@@ -69,7 +69,7 @@ def by_peer(table: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
         rows[peer] = {k: with_interval(v) for k, v in mean.items()} | {
             "sets": len(sets),
             "series": len(theirs),
-            "95% covers": theirs["95%"].groupby("set").mean().mean().round(1),
+            "95% covers": round(theirs["95%"].groupby("set").mean().mean(), 1),
             "error": 1 / mean["MASE"][0],
             "time": 1 / mean["ms"][0],
         }

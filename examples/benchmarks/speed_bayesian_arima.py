@@ -41,10 +41,6 @@ def against_searches(runs: int, quick: bool) -> None:
         "BayesianARIMA": fit,
         "statsmodels": lambda y: arma_order_select_ic(y, largest, largest),
     }
-    if not quick:
-        from rustima import auto_arima
-
-        searches["rustima"] = auto_arima
     series = [make_arima(500, **MODELS[k % 4], random_state=k) for k in range(runs)]
     with warnings.catch_warnings(action="ignore"):
         for search in searches.values():

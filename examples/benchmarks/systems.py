@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from sklarma import PolynomialARMA
+from sklarma import ARMMAX, PolynomialARMA
 
 # A term is a product of factors such as "y1", the output one step back.
 S4 = {"u1 y1": 0.7, "y2": -0.5, "u2 u2": 0.6, "u2 u2 y2": -0.7}
@@ -218,6 +218,25 @@ def record(method: str, train: np.ndarray, test: np.ndarray) -> dict[str, Any]:
     }
 
 
+def one_step_errors(train: np.ndarray, test: np.ndarray) -> dict[str, float]:
+    """Compare ARMMAX with least squares, on four lags, over the output's deviation."""
+    (u, y), n = np.hstack([train, test]), train.shape[1]
+    lagged = [
+        np.roll(v, lag) for v, first in ((y, 1), (u, 0)) for lag in range(first, 5)
+    ]
+    design = np.column_stack([np.ones(len(y)), *lagged])
+    model = ARMMAX(order=(4, 1), input_lags=4).fit(u[:n, None], y[:n])
+    predictions = {
+        "ARMMAX": model.predict_one_step(u[n:, None], y[n:]),
+        "ARX": design[n:] @ np.linalg.lstsq(design[4:n], y[4:n])[0],
+    }
+    # The test part may be another record, whose first rows only fill the memory.
+    return {
+        name: float(np.sqrt(np.mean((found - y[n:])[2 * GIVEN :] ** 2)) / y[n:].std())
+        for name, found in predictions.items()
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="of measured records")
@@ -237,6 +256,7 @@ def main() -> None:
     for file in sorted(files):
         parts = pd.read_csv(file).groupby("split")[["u", "y"]]
         train, test = (parts.get_group(k).to_numpy().T for k in ("train", "test"))
+        print(file.name, "one step ahead", one_step_errors(train, test))
         for method in methods:
             print(file.name, method, record(method, train, test), flush=True)
 
