@@ -22,7 +22,7 @@ from ._tools import (
     to_arviz,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ARMMAX",

@@ -38,6 +38,8 @@ SYSTEMS = {
 LAGS, DEGREES = (2, 4, 6, 10), (2, 3)
 # A free run is given this many outputs.
 GIVEN = max(LAGS) + 1
+# A test part may be another record, and an MA term remembers the join for this long.
+SETTLING = 100
 
 
 class Model(NamedTuple):
@@ -230,9 +232,8 @@ def one_step_errors(train: np.ndarray, test: np.ndarray) -> dict[str, float]:
         "ARMMAX": model.predict_one_step(u[n:, None], y[n:]),
         "ARX": design[n:] @ np.linalg.lstsq(design[4:n], y[4:n])[0],
     }
-    # The test part may be another record, whose first rows only fill the memory.
     return {
-        name: float(np.sqrt(np.mean((found - y[n:])[2 * GIVEN :] ** 2)) / y[n:].std())
+        name: float(np.sqrt(np.mean((found - y[n:])[SETTLING:] ** 2)) / y[n:].std())
         for name, found in predictions.items()
     }
 
