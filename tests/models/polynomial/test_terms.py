@@ -10,6 +10,11 @@ from numpy.testing import assert_allclose
 from statsmodels.api import OLS
 
 from sklarma import PolynomialARMA
+from sklarma._data.grid import Data
+from sklarma._models.polynomial.narmax.fitting import read_record
+from sklarma._models.polynomial.narmax.pilot import find_pilot, followers
+from sklarma._models.polynomial.narmax.posterior import scout
+from sklarma._models.polynomial.terms import Order
 from sklarma.plots import plot_terms
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -60,6 +65,20 @@ def test_a_free_run_from_the_first_rows_of_a_new_record(model):
     lower, upper = forecast.conf_int().to_numpy().T
     assert 0.9 < np.mean((lower < y[3:]) & (y[3:] < upper)) < 0.99
     assert len(model.resid_) == 500
+
+
+def test_draws_with_the_wrong_gain_are_dropped_even_if_they_are_most():
+    X, y = system(500, 0)
+    data = Data(y.to_numpy(), X.to_numpy(), ("u",))
+    record = read_record(data, Order(2, 2, 0), (1, 2))
+    pilot = find_pilot(record, 2, False, lambda count: None)
+    draws = scout(pilot.regression, 4, np.random.default_rng(0))[1]
+    gain = np.where(np.arange(len(draws.coef)) % 4, 1.1, 1)
+    # The log posterior only carries the label here.
+    mixed = draws._replace(coef=gain[:, None] * draws.coef, log_posterior=gain)
+    kept = followers(record, mixed, pilot, 32)
+    assert list(kept.log_posterior) == [1] * 32
+    assert len(np.unique(kept.coef, axis=0)) > 4
 
 
 def test_a_free_run_stays_finite_far_outside_the_data(model):

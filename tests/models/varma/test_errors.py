@@ -51,7 +51,7 @@ def coverage(samples, truth):
 @pytest.mark.parametrize(
     ("truth", "runs"),
     [
-        ({"ar": [[[0.5]]], "ma": [[[0.8]]]}, 800),
+        ({"ar": [[[0.5]]], "ma": [[[0.8]]]}, 6400),
         (V11, 200),
         ({"ar": [0.5 * np.eye(4)], "ma": [0.8 * np.eye(4)]}, 200),
     ],
@@ -62,7 +62,7 @@ def test_intervals_of_the_lags_cover(truth, runs):
     m = len(truth["ar"][0])
     values = np.r_[np.zeros(m), np.ravel(truth["ar"]), np.ravel(truth["ma"])]
     for part in np.hsplit(coverage(samples, values)[:, m:], 2):
-        # Three standard errors of a share of 800 values.
+        # Three standard errors of a share of 800 values, the fewest of any case.
         assert np.nanmean(part) == pytest.approx(0.95, abs=0.024)
 
 

@@ -26,6 +26,8 @@ from .variables import Variables, evaluate
 MAX_INPUT_TERMS = 200
 # Draws that forecasts average over, and that a fit keeps for diagnostics.
 _FORECAST_DRAWS, _STORED_DRAWS = 128, 1000
+# With inputs, the former are resampled from this many.
+_JUDGED = 512
 # Noise below this share of the series' deviation is taken for rounding.
 _RESOLUTION = 1e-7
 
@@ -95,7 +97,9 @@ def fit_terms(
         rows = np.linspace(0, length - 1, min(-(-count // run.n_chains), length))
         return length * np.arange(run.n_chains)[:, None] + rows.astype(int)
 
-    few = followers(record, draws.take(thinned(_FORECAST_DRAWS).ravel()), pilot)
+    few = draws.take(thinned(_JUDGED if variables.lags else _FORECAST_DRAWS).ravel())
+    if variables.lags:
+        few = followers(record, few, pilot, _FORECAST_DRAWS)
     predictor = _predictor(record, pilot, few, point, inflation, rng)
     mean, std, _, after = predictor.along(data.y, data.X)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklarma._mcmc.trace import mixing
 from sklarma._numerics.outliers import MAX_MISS, additive_outliers, excess
 from sklarma._utils.types import Array
 
@@ -30,8 +31,10 @@ _SCOUTS = 3
 # How many times larger terms with shocks may make the two `_errors`. A free run's is
 # the less certain.
 _TOLERANCE = np.array([1.1, 1.5])
-# A draw strays if its squared error over so many rows is so many times the median.
-_FREE_ROWS, _STRAYING = 20_000, 9
+# The rows of the free run that judges draws.
+_FREE_ROWS = 5000
+# The best draws tie, in this share of all, so that their spread is kept.
+_TIED = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -140,20 +143,25 @@ def _errors(record: Record, y: Array, draws: Draws, pilot: Pilot) -> Array:
     return np.array([one_step, free._replace(y=y).squares.mean()])
 
 
-def followers(record: Record, draws: Draws, pilot: Pilot) -> Draws:
-    """Drop the draws whose free run strays from a record with inputs.
+def followers(record: Record, draws: Draws, pilot: Pilot, count: int) -> Draws:
+    """Resample ``count`` draws by how well their free runs follow the record.
 
-    Errors one step ahead cannot tell a stable model from one that slowly runs away, and
-    a single such draw would spoil the mean of all.
+    Errors one step ahead can hardly tell a model with the right gain and damping from
+    one that slowly runs away. The weight is the normal likelihood of a free run's
+    errors, counted at their effective number: near a unit root they say little.
     """
-    if not record.variables.lags:
-        return draws
     rows = slice(_FREE_ROWS)
     start = replace(record, fixed=record.fixed[rows], inputs=record.inputs[rows])
     y = pilot.y[rows]
-    free = run_model(start, np.full(len(y), np.nan), draws, pilot)._replace(y=y)
-    errors = np.atleast_2d(free.squares).sum(axis=1)
-    return draws.take(errors <= _STRAYING * np.median(errors))
+    free = run_model(start, np.full(len(y), np.nan), draws, pilot)
+    errors = np.atleast_2d(y - free.mean)[:, ~np.isnan(y)]
+    squares = (errors**2).sum(axis=1) + np.finfo(float).tiny
+    ranked = np.argsort(squares, kind="stable")
+    last = ranked[int(_TIED * len(ranked))]
+    effective = mixing(errors[last, None])[1]
+    weights = np.minimum(squares[last] / squares[ranked], 1) ** (effective / 2)
+    places = (np.arange(count) + 0.5) / count * weights.sum()
+    return draws.take(np.sort(ranked[np.searchsorted(weights.cumsum(), places)]))
 
 
 def _settle(
