@@ -13,18 +13,15 @@ from sklarma._utils.checks import warn
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
+from .date_grid import grid_dates, grid_positions
 from .frequency import (
     common_step,
-    fixed_length,
     infer_frequency,
     instants,
     loose_frequency,
     loose_positions,
-    month_grid,
     natural_periods,
-    on_month_edge,
     wall_times,
-    working_days,
 )
 from .schedule import Schedule
 from .spelling import UNKNOWN, Spelling
@@ -183,7 +180,7 @@ class TimeIndex:
             return pd.PeriodIndex.from_ordinals(
                 ordinals, freq=self.first.freq, name=self.name
             )
-        dates = self._naive_dates(start, count).rename(self.name)
+        dates = grid_dates(self.first, self.step, start, count).rename(self.name)
         if self.zone is None:
             return dates
         if self.wall:
@@ -269,15 +266,6 @@ class TimeIndex:
         positions[dates < labels[0]] = -1
         return positions
 
-    def _naive_dates(self, start: int, count: int) -> pd.DatetimeIndex:
-        try:
-            return _date_range(self.first, self.step, start, count)
-        except (OverflowError, ValueError):
-            if self.first.unit != "ns":
-                raise
-        # Nanoseconds end in 2262.
-        return _date_range(self.first.as_unit("us"), self.step, start, count)
-
     def _positions(self, index: pd.Index) -> tuple[Array, Array]:
         """Return the position of each label, and whether it is off the grid."""
         if not self.dated:
@@ -293,63 +281,10 @@ class TimeIndex:
             if index.tz is None:
                 index = _localized(index, self.zone)
             index = index.tz_convert(self.zone if self.wall else "UTC")
-        return self._date_positions(wall_times(index))
-
-    def _date_positions(self, dates: pd.DatetimeIndex) -> tuple[Array, Array]:
-        times, first = dates.to_numpy(), self.first.to_datetime64()
-        if self.moved is not None:
-            return loose_positions(times, first, self.step)
-        if (length := fixed_length(self.step)) is not None:
-            positions, rest = np.divmod(times - first, _coarsest(length))
-            return positions, rest.astype(np.int64) != 0
-        if isinstance(self.step, Schedule):
-            numbers, closed = self.step.count(np.append(times, first))
-            return numbers[:-1] - numbers[-1], closed[:-1]
-        days, day = times.astype("datetime64[D]"), first.astype("datetime64[D]")
-        on_time = times - days == first - day
-        if (calendar := working_days(self.step)) is not None:
-            on_grid = on_time & np.is_busday(days, busdaycal=calendar)
-            return np.busday_count(day, days, busdaycal=calendar), ~on_grid
-        if (months := month_grid(self.step)) is not None:
-            passed = days.astype("datetime64[M]") - day.astype("datetime64[M]")
-            positions, rest = np.divmod(passed.astype(np.int64), months[0])
-            return positions, ~(on_time & (rest == 0) & on_month_edge(days, months[1]))
-        return self._counted_positions(dates)
-
-    def _counted_positions(self, dates: pd.DatetimeIndex) -> tuple[Array, Array]:
-        # Start from the end where possible, so that updates do not slow with age.
-        start = max(self.n - 1, 0)
-        anchor = self._naive_dates(start, 1)[0]
-        if dates.min() < anchor:
-            start, anchor = 0, self.first
-        grid = self._naive_dates(start, len(dates) + 1)
-        while grid[-1] < dates.max():
-            grid = self._naive_dates(start, 2 * len(grid))
-        # In the grid's unit, since its far end may not fit a finer one.
-        found = grid.to_numpy().searchsorted(dates.to_numpy().astype(grid.dtype))
-        before = np.asarray(dates < self.first)
-        off_grid = (grid[found] != dates) & ~before
-        return np.where(before, -1, found + start), off_grid
-
-
-def _date_range(first: Any, step: Any, start: int, count: int) -> pd.DatetimeIndex:
-    if isinstance(step, Schedule):
-        numbers = step.count(np.array([first.to_datetime64()]))[0] + start
-        times = step.times(numbers + np.arange(count))
-        return pd.DatetimeIndex(times).as_unit(first.unit)
-    if type(step) is pd.DateOffset:
-        # Each from the first date, or the 30th would stay the 28th after February.
-        dates = [first + step * k for k in range(start, start + count)]
-        return pd.DatetimeIndex(dates, dtype=f"datetime64[{first.unit}]")
-    begin = first + step * start if start else first
-    return pd.date_range(begin, periods=count, freq=step, unit=first.unit)
-
-
-def _coarsest(length: pd.Timedelta) -> np.timedelta64:
-    """Return a length in seconds if it can be: nanoseconds span only 292 years."""
-    exact = length.to_timedelta64()
-    seconds = exact.astype("timedelta64[s]")
-    return seconds if seconds == exact else exact
+        dates = wall_times(index)
+        if self.moved is None:
+            return grid_positions(self.first, self.step, dates, max(self.n - 1, 0))
+        return loose_positions(dates.to_numpy(), self.first.to_datetime64(), self.step)
 
 
 def _localized(dates: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:

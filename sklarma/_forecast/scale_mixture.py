@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from sklarma._numerics.densities import log_density
+from sklarma._numerics.sequences import golden_sequence
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
@@ -29,7 +30,6 @@ _STEP, _N_NODES = 0.9, 12
 _CHUNK = 20_000
 # Moments of counts are sums if all but a negligible tail lies on this many.
 _MAX_SUMMED, _NEGLIGIBLE = 40, 1e-9
-_GOLDEN = 0.6180339887498949
 
 
 @stored_as("sarima.Part")
@@ -48,7 +48,7 @@ def _nodes(count: int) -> tuple[Array, Array]:
 
     Each law has its own offset, so that the errors at a bound or a rounding cancel.
     """
-    offsets = (np.arange(count) * _GOLDEN + 0.5) % 1 - _N_NODES / 2
+    offsets = golden_sequence(count) - _N_NODES / 2
     z = _STEP * (np.arange(_N_NODES)[:, None, None] + offsets[:, None])
     weights = np.exp(-0.5 * z * z)
     return z, weights / weights.sum(axis=0)

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from sklarma._data.grid import Data
+from sklarma._numerics.sequences import golden_sequence
 from sklarma._statespace.adaptive import resume
 from sklarma._statespace.bank import Bank
 from sklarma._statespace.events import Events, FutureEvents
@@ -27,7 +28,6 @@ from .vector import DIFF, SCALE, SEASONAL_DIFF, coefficients
 _LONG, _N_SHARES = 10_000, 4
 # By then every model has taken a run of wild rows for a step.
 _MAX_PATIENCE = 8
-_GOLDEN = 0.6180339887498949
 
 
 def average(
@@ -121,9 +121,7 @@ def _adaptive(
     odds = prior.odds(counts, rows)
     against = odds[0] / odds[1] * prior.run ** np.arange(_MAX_PATIENCE - 1)
     against[0] *= prior.partial
-    patience = 1 + np.searchsorted(
-        1 / (1 + against), (0.5 + _GOLDEN * np.arange(count)) % 1
-    )
+    patience = 1 + np.searchsorted(1 / (1 + against), golden_sequence(count))
     last_steps, runs, pending = np.zeros((3, count))
     for size in sizes[:, steps].T:
         last_steps = np.where(size != 0, size, last_steps)

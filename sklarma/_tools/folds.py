@@ -9,14 +9,13 @@ from sklearn.model_selection import TimeSeriesSplit
 from sklearn.utils.parallel import Parallel, delayed
 
 from sklarma._data.inputs import timeline
-from sklarma._data.spelling import UNKNOWN
-from sklarma._data.stamps import date_column, is_dated, read_index
+from sklarma._data.stamps import is_dated
 from sklarma._data.table import read_table
 from sklarma._utils.checks import check_int, check_jobs, is_int
 from sklarma._utils.types import Array
 
 from .forecasts import predicted
-from .wrapped import as_frame
+from .wrapped import as_frame, dated
 
 
 def in_time_order(X: Any, y: Any) -> tuple[pd.DataFrame, Any, Array]:
@@ -25,10 +24,8 @@ def in_time_order(X: Any, y: Any) -> tuple[pd.DataFrame, Any, Array]:
     frame = as_frame(timeline(y) if X is None else X)
     if len(frame) != len(target.values):
         raise ValueError(f"X has {len(frame)} rows and y has {len(target.values)}.")
-    index = read_index(frame.index, "X")[0]
-    if not is_dated(index) and (j := date_column(frame, "X", UNKNOWN)) is not None:
-        index = read_index(pd.Index(frame.iloc[:, j]), "X")[0]
-        frame = frame.drop(columns=frame.columns[j])
+    frame = dated(frame)
+    index = frame.index
     if target.index is not None and not is_dated(index):
         index = target.index
     elif is_dated(target.index) and not index.equals(target.index):

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from sklarma._base.forecaster import Forecaster
+from sklarma._data.spelling import UNKNOWN, Spelling
 from sklarma._data.stamps import date_column, is_dated, read_index
 from sklarma._utils.frames import collected, to_pandas
 from sklarma._utils.types import Array
@@ -34,11 +35,17 @@ def _redated(new: Any, old: Any, model: Any) -> Any:
     bare = isinstance(new, np.ndarray) or sparse.issparse(new)
     if not (bare and isinstance(model, Forecaster) and model._state.times.dated):
         return new
-    known, frame = model._state.times.known, as_frame(old)
-    dates = read_index(frame.index, "X", known)[0]
-    if not is_dated(dates) and (j := date_column(frame, "X", known)) is not None:
-        dates = read_index(pd.Index(frame.iloc[:, j]), "X", known)[0]
+    dates = dated(as_frame(old), model._state.times.known).index
     return as_frame(new).set_axis(dates) if is_dated(dates) else new
+
+
+def dated(frame: pd.DataFrame, known: Spelling = UNKNOWN) -> pd.DataFrame:
+    """Return regressors with their dates, if they have any, as the index."""
+    index = read_index(frame.index, "X", known)[0]
+    if not is_dated(index) and (j := date_column(frame, "X", known)) is not None:
+        index = read_index(pd.Index(frame.iloc[:, j]), "X", known)[0]
+        frame = frame.drop(columns=frame.columns[j])
+    return frame.set_axis(index)
 
 
 def transforms_target(estimator: Any) -> bool:

@@ -44,6 +44,16 @@ def check_real(
     return float(value)
 
 
+def check_lags(name: str, lags: Any, most: int) -> tuple[int, ...]:
+    """Return listed lags in order, or all from 0 up to a single one."""
+    if not (isinstance(lags, list | tuple | range) or np.ndim(lags) == 1):
+        return tuple(range(check_int(name, lags, 0, most) + 1))
+    listed = [check_int(name, lag, 0, most) for lag in lags]
+    if not listed or len(set(listed)) < len(listed):
+        raise ValueError(f"{name} must list one or more distinct lags, got {lags!r}.")
+    return tuple(sorted(listed))
+
+
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     """Refuse a ``value`` that is not among ``choices``."""
     scalar = value is None or isinstance(value, str) or is_real(value)

@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklarma._utils.checks import check_choice, check_int, check_order, check_real
+from sklarma._utils.checks import (
+    check_choice,
+    check_int,
+    check_lags,
+    check_order,
+    check_real,
+)
 from sklarma._utils.records import stored_as
 from sklarma._utils.types import Array
 
@@ -58,7 +64,7 @@ class Settings(NamedTuple):
         return cls(
             order,
             candidates,
-            _lags(params["input_lags"]),
+            check_lags("input_lags", params["input_lags"], MAX_INPUT_LAG),
             params["trend"] == "c",
             check_real("forgetting", params["forgetting"], 0, 1, include_high=True),
             None if start is None else start[0],
@@ -85,17 +91,6 @@ def _order(order: Any) -> tuple[int, int] | None:
             raise ValueError(f"order must be a pair (p, q) or 'auto', got {order!r}.")
         return None
     return check_order("order", order, MAX_ORDER)
-
-
-def _lags(lags: Any) -> tuple[int, ...]:
-    if not (isinstance(lags, list | tuple | range) or np.ndim(lags) == 1):
-        return tuple(range(check_int("input_lags", lags, 0, MAX_INPUT_LAG) + 1))
-    listed = [check_int("input_lags", lag, 0, MAX_INPUT_LAG) for lag in lags]
-    if not listed or len(set(listed)) < len(listed):
-        raise ValueError(
-            f"input_lags must list one or more distinct lags, got {lags!r}."
-        )
-    return tuple(sorted(listed))
 
 
 def _ma_parts(name: str, value: Any, order: tuple[int, int] | None) -> Array | None:

@@ -8,7 +8,7 @@ from sklarma._numerics.unit_roots import FLAT, KPSS_AT_5_PERCENT, kpss
 from sklarma._utils.checks import warn
 from sklarma._utils.types import Array
 
-MAX_D, MAX_SEASONAL_D = 2, 1
+MAX_D = 2
 
 # The seasonal strength above which ``auto.arima`` takes a seasonal difference.
 _STRONG_SEASON = 0.64

@@ -16,7 +16,14 @@ from sklarma._data.grid import Data, first_grid
 from sklarma._data.inputs import read_rows
 from sklarma._data.table import Table
 from sklarma._mcmc.chains import RunLength
-from sklarma._utils.checks import check_choice, check_flag, check_int, make_rng, warn
+from sklarma._utils.checks import (
+    check_choice,
+    check_flag,
+    check_int,
+    check_lags,
+    make_rng,
+    warn,
+)
 from sklarma._utils.types import Array
 
 from .ensemble import Ensemble
@@ -226,15 +233,7 @@ class PolynomialARMA(Forecaster):
         return tables
 
     def _input_lags(self) -> tuple[int, ...]:
-        lags = self.input_lags
-        if not (isinstance(lags, list | tuple | range) or np.ndim(lags) == 1):
-            return tuple(range(check_int("input_lags", lags, 0, _MAX_INPUT_LAG) + 1))
-        listed = [check_int("input_lags", lag, 0, _MAX_INPUT_LAG) for lag in lags]
-        if not listed or len(set(listed)) < len(listed):
-            raise ValueError(
-                f"input_lags must list one or more distinct lags, got {lags!r}."
-            )
-        return tuple(sorted(listed))
+        return check_lags("input_lags", self.input_lags, _MAX_INPUT_LAG)
 
     def _largest(self) -> Order:
         return Order(
