@@ -3,7 +3,7 @@ Shocks and shifts
 =================
 
 Weekly first-class passengers of Ansett between Melbourne and Sydney. A pilots' dispute
-stopped the flights in August 1989, and the level never came back.
+stopped the flights in August 1989, and they resumed at a lower level.
 """
 
 import matplotlib.pyplot as plt

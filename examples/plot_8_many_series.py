@@ -16,7 +16,8 @@ table = table[::4][:40].rename(columns=int).rename_axis(index="country", columns
 frame = table.stack().rename("births").reset_index()
 
 # %%
-# ``level`` asks for statsforecast's flat layout. ``n_jobs=-1`` would use every core.
+# ``level`` asks for statsforecast's flat layout. ``n_jobs=-1`` would use every core. A
+# series that fails or does not converge is named in a warning, and stops no other.
 result = forecast_many(
     BayesianARIMA(random_state=0),
     frame[frame["year"] < 2004],
