@@ -1,5 +1,6 @@
 """Tables and a picture of the scores that ``accuracy.py`` collects."""
 
+from itertools import cycle
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -77,14 +78,15 @@ def by_peer(table: pd.DataFrame, peers: list[str]) -> pd.DataFrame:
 
 
 def draw(peers: pd.DataFrame, file: Path) -> None:
-    figure, ax = plt.subplots(figsize=(7.5, 4.5), layout="constrained")
-    ax.plot(peers["time"], peers["error"], "o", color="0.4")
-    ax.plot(1, 1, "o", color="C0", ms=9)
-    for name, place in [(OURS, (1, 1)), *peers[["time", "error"]].iterrows()]:
-        ax.annotate(name, tuple(place), (6, 3), textcoords="offset points")
+    figure, ax = plt.subplots(figsize=(8.5, 4.5), layout="constrained")
+    ax.plot(1, 1, "o", color="C0", ms=10, label=OURS)
+    ranked = peers.sort_values("error")
+    for (name, peer), marker in zip(ranked.iterrows(), cycle("*sD^vPX<>h")):
+        ax.plot(peer["time"], peer["error"], marker, color="0.3", ms=8, label=name)
     ax.set(xscale="log", xlabel=f"CPU time over that of {OURS}")
     ax.set(ylabel=f"MASE over that of {OURS}")
-    ax.margins(0.13, 0.08)
+    ax.grid(alpha=0.3)
+    figure.legend(loc="outside right upper", reverse=True, frameon=False)
     figure.savefig(file, dpi=90)
 
 
@@ -95,7 +97,9 @@ def report(table: pd.DataFrame, picture: Path) -> None:
     print(groups.mean().round(3).assign(series=groups.size()).to_string())
     in_m3 = table[table.index.get_level_values("set").str.startswith("M3")]
     if len(in_m3):
-        groups = in_m3.groupby("method")
+        # A sample would weigh M3's parts otherwise.
+        sizes = in_m3.groupby("method")["MASE"].transform("size")
+        groups = in_m3[sizes == sizes.max()].groupby("method")
         print(
             f"\nM3\n{groups.mean().round(3).assign(series=groups.size()).to_string()}"
         )

@@ -21,7 +21,7 @@ def solve(
     const double[:, ::1] guesses,
     double level,
 ):
-    """Return the quantile of each row, by Newton's method on the log of the tail.
+    """Return the quantile of each row, by Halley's method on the log of the tail.
 
     A row of `scales` is (power, unit, center, std, origin, ceiling), and has the next
     `counts` columns of the other arrays. `guesses` are the quantiles of the parts.
@@ -37,7 +37,7 @@ def solve(
         raise ValueError("The arrays do not describe the same mixture.")
     cdef double[::1] out = np.empty(n)
     cdef double side = 1 if level < 0.5 else -1, tail = min(level, 1 - level)
-    cdef double x, low, high, mass, density, miss, step
+    cdef double x, low, high, mass, density, bend, miss, rate, step
     cdef int _
     with nogil:
         for t in range(n):
@@ -51,18 +51,21 @@ def solve(
                     break
                 mass = beyond(
                     scales, counts, &means[t, 0], &deviations[t, 0], &weights[t, 0],
-                    x, side, &density,
+                    x, side, &density, &bend,
                 )
                 if side * (mass - tail) < 0:
                     low = x
                 else:
                     high = x
                 miss = log(mass / tail)
-                step = x - side * miss * mass / density
+                rate = side * density / mass
+                # Where the curvature would change Newton's step by half, it misleads.
+                bend = 0.5 * miss * (bend / (density * rate) - 1)
+                step = x - miss / (rate * (1 - bend if fabs(bend) < 0.5 else 1))
                 if low <= step <= high:
                     x = step
-                    # The error after this step is about the square of the last.
-                    if fabs(miss) < 1e-5:
+                    # The error after this step is about the cube of the last.
+                    if fabs(miss) < 3e-4 and fabs(bend) < 3e-4:
                         break
                 elif high > 100 * low > 0:
                     x = sqrt(low) * sqrt(high)
@@ -81,30 +84,38 @@ cdef inline double beyond(
     double x,
     double side,
     double* density,
+    double* bend,
 ) noexcept nogil:
-    # The parts' mass below x (side 1) or above it (side -1), and their density there.
+    # The parts' mass below x (side 1) or above it (side -1), and their density there;
+    # `bend` is the slope of the density.
     cdef Py_ssize_t i, _, k = 0
-    cdef double power, u, w, slope, room, z, inverse, mass = 0
-    density[0] = 0
+    cdef double power, u, w, slope, curve, room, z, inverse, own, mass = 0
+    density[0] = bend[0] = 0
     for i in range(scales.shape[0]):
         power, u = scales[i, 0], (x - scales[i, 4]) / scales[i, 1]
         if power == 1:
-            w, slope = u, 1
+            w, slope, curve = u, 1, 0
         elif power == 0:
             u = max(u, 1e-200)
-            w, slope = log(u), 1 / u
+            w, slope, curve = log(u), 1 / u, -1 / (u * u)
             if scales[i, 5] < INFINITY:
                 room = max(scales[i, 5] - x, 1e-200)
                 w, slope = w - log(room), slope + scales[i, 1] / room
+                curve += (scales[i, 1] / room) ** 2
         else:
             w = pow(max(fabs(u), 1e-200), power)
             w, slope = (copysign(w, u) - 1) / power, w / max(fabs(u), 1e-200)
+            curve = (power - 1) * slope / u
         w = (w - scales[i, 2]) / scales[i, 3]
-        slope *= PEAK / (scales[i, 1] * scales[i, 3])
+        # The derivative of w by x, and that of its logarithm.
+        curve /= slope * scales[i, 1]
+        slope /= scales[i, 1] * scales[i, 3]
         for _ in range(counts[i]):
             inverse = 1 / deviations[k]
             z = (w - means[k]) * inverse
             mass += 0.5 * weights[k] * erfc(-side * z * M_SQRT1_2)
-            density[0] += weights[k] * exp(-0.5 * z * z) * inverse * slope
+            own = PEAK * weights[k] * exp(-0.5 * z * z) * inverse * slope
+            density[0] += own
+            bend[0] += own * (curve - z * inverse * slope)
             k += 1
     return mass

@@ -23,7 +23,8 @@ def precision_factor(deviations: Array, ridge: float, weight: float = 1.0) -> Ar
     in for the variance that a stuck chain did not show.
     """
     rows, size = deviations.shape
-    cov = weight * (deviations.T @ deviations) / rows + ridge * np.eye(size)
+    cov = weight * (deviations.T @ deviations) / rows
+    cov.flat[:: size + 1] += ridge
     return np.linalg.cholesky(np.linalg.inv(cov))
 
 

@@ -54,7 +54,7 @@ def average(
         columns = slice(2, 2 + len(times))
         sizes = bank.beta[:, columns] / bank.sigma[:, None]
         beta = np.delete(bank.beta, columns, axis=1)
-        turn = np.nan_to_num(slopes - beta[:, 1])
+        turn = np.where(np.isnan(slopes), 0, slopes - beta[:, 1])
         beta[:, :2] += np.outer(turn, [1 - len(data.y), 1])
         bank = replace(bank, beta=beta)
         if space.events or space.moving:
@@ -84,12 +84,16 @@ def _banks(draws: Draws, n_x: int, n: int) -> Iterator[tuple[Bank, int, Array]]:
     line[:, 0] += events.sizes @ events.steps
     beta = np.hstack([line, events.sizes, beta])
     slopes = np.full(len(points), np.nan) if draws.slopes is None else draws.slopes
-    shares = np.arange(len(points)) % (_N_SHARES if n > _LONG else 1)
-    for (k, scale), share in product(enumerate(target.scales), np.unique(shares)):
+    n_shares, blocks = (
+        _N_SHARES if n > _LONG else 1,
+        coefficients(points, target.limits),
+    )
+    shares = np.arange(len(points)) % n_shares
+    for (k, scale), share in product(enumerate(target.scales), range(n_shares)):
         if (mine := (points[:, SCALE] == k) & (shares == share)).any():
-            blocks = coefficients(points[mine], target.limits)
+            own = [block[mine] for block in blocks]
             linear = beta[mine], draws.sigma[mine]
-            bank = Bank.of(scale, blocks, differences[mine], target.period, *linear)
+            bank = Bank.of(scale, own, differences[mine], target.period, *linear)
             yield bank, k, slopes[mine]
 
 
@@ -134,6 +138,8 @@ def _adaptive(
 
 def _runs(sizes: Array, times: Array) -> Array:
     """Keep the first pulse of each run."""
+    if len(times) < 2:
+        return sizes
     follows = np.zeros(sizes.shape, dtype=bool)
     follows[:, 1:] = (np.diff(times) == 1) & (sizes[:, :-1] != 0)
     return np.where(follows, 0, sizes)
@@ -144,7 +150,10 @@ def _size_moments(sizes: Array) -> tuple[float, float]:
 
     The largest so far gives way to the prior: what happened once need not recur.
     """
-    others = np.take_along_axis(sizes, np.argsort(abs(sizes), axis=1)[:, :-1], axis=1)
+    if sizes.shape[1] < 2:
+        return 0.0, float(WIDTHS[0] ** 2)
+    others = sizes.copy()
+    others[np.arange(len(sizes)), abs(sizes).argmax(axis=1)] = 0
     count = np.count_nonzero(others) + len(sizes)
     squares = (others**2).sum() + len(sizes) * WIDTHS[0] ** 2
     return float(others.sum() / count), float(squares / count)

@@ -64,9 +64,9 @@ def complete(
             special.ndtri(grid),
         )
         columns = [*[normal] * (k + 1), chi2, grid, *[normal] * n_events]
-        noise = rng.permuted(np.column_stack(columns), axis=0)
+        noise = rng.permuted(columns, axis=1).T
     free = len(target.regressors)
-    own = np.delete(noise, slice(1 + free, 1 + k), axis=1).copy()
+    own = np.ascontiguousarray(np.hstack([noise[:, : 1 + free], noise[:, 1 + k :]]))
     size = max(_SLICE // target.series[0, 0].size // 4, 1) * 4
 
     def draw(first: int) -> Array:
@@ -80,8 +80,8 @@ def complete(
     beta[:, :free] += drawn[:, 1 : 1 + free]
     scales, settled = points[:, SCALE].astype(int), target.settled
     events = Events(
-        np.r_[target.events.times, settled.times],
-        np.r_[target.events.steps, settled.steps],
+        np.concatenate([target.events.times, settled.times]),
+        np.concatenate([target.events.steps, settled.steps]),
         np.hstack(
             [rest[:, 2:], settled.sizes.reshape(-1, len(target.scales)).T[scales]]
         ),

@@ -18,15 +18,16 @@ from .proposals import from_draws, from_modes
 from .sampler import Chains
 from .search import Mode, find_modes, scale_evidence
 from .target import POWERS, Target
-from .vector import DIFF, SCALE, SCORE
+from .vector import DIFF, HEADER, SCALE, SCORE
 
 HEADER_NAMES = ("p", "q", "P", "Q", "d", "D", "scale")
 
 _GROUP = 4
-_BURN = 0.15
+# Chains start at modes, so they need little warm-up.
+_BURN = 0.05
 # Jump, walk, birth or death, difference, swap; rescaling is added if there are scales.
-_MIX = (0.6, 0.1, 0.2, 0.03, 0.04)
-_RESCALE = 0.03
+_MIX = (0.8, 0.03, 0.1, 0.02, 0.02)
+_RESCALE = 0.01
 # For each candidate event, up to this many.
 _EACH_EVENT, _MOST_EVENTS = 0.03, 8
 # What is added to the share with which each scale is proposed.
@@ -83,39 +84,39 @@ def sample_posterior(
     for group in groups:
         group.jump_to(*jumps, scales, events)
 
-    def draws() -> Array:
-        return np.array([t.draws(_BURN) for group in groups for t in group.traces])
+    points = np.empty((0, 0, target.width))
 
     def adapt() -> None:
-        points = draws().reshape(-1, target.width)
-        mixtures, shares = from_draws(target, density, points)
+        rows = points.reshape(-1, target.width)
+        mixtures, shares = from_draws(target, density, rows)
         mixtures, shares = jumps[0] + mixtures, jumps[1] + [3 * s for s in shares]
-        visits = np.bincount(points[:, SCALE].astype(int), minlength=len(scales))
-        learned = (
-            scales + 3 * visits / len(points),
-            learned_shares(target, events, points),
-        )
+        visits = np.bincount(rows[:, SCALE].astype(int), minlength=len(scales))
+        learned = scales + 3 * visits / len(rows), learned_shares(target, events, rows)
         for group in groups:
             group.jump_to(mixtures, shares, *learned)
 
     def monitor() -> dict[str, Array]:
-        points = draws()
-        watched = {"the log posterior": points[..., SCORE]}
-        varies = points[..., :SCORE].var(axis=(0, 1)) > _MIN_VARIANCE
-        watched |= {HEADER_NAMES[k]: points[..., k] for k in np.flatnonzero(varies)}
-        included = points[..., target.offsets[4] :] > 0
-        for name, own in (
-            ("pulses", ~target.events.steps),
-            ("steps", target.events.steps),
-        ):
-            if (counts := included[..., own].sum(axis=-1)).var() > _MIN_EVENT_VARIANCE:
-                watched[f"the number of {name}"] = counts
-        return watched | leading_orders(points[..., [0, DIFF, 1]])
+        nonlocal points
+        points = np.array([t.draws(_BURN) for group in groups for t in group.traces])
+        return _watched(target, points)
 
     first_round = int(min(9 * run.target_ess, 1e9) / run.n_chains) + 50
     convergence = run_chains(groups, monitor, run, first_round, adapt)
     normalised = by_scale + lift - np.logaddexp.reduce(target.model_prior, axis=None)
-    return Posterior(draws(), target, convergence, by_scale, normalised)
+    return Posterior(points, target, convergence, by_scale, normalised)
+
+
+def _watched(target: Target, points: Array) -> dict[str, Array]:
+    """Return the quantities that must mix, each ``(chains, draws)``."""
+    header = points[..., :HEADER].transpose(2, 0, 1).copy()
+    watched = {"the log posterior": header[SCORE]}
+    varies = header[:SCORE].reshape(SCORE, -1).var(axis=1) > _MIN_VARIANCE
+    watched |= {HEADER_NAMES[k]: header[k] for k in np.flatnonzero(varies)}
+    included, steps = np.sign(points[..., target.offsets[4] :]), target.events.steps
+    for name, own in (("pulses", ~steps), ("level shifts", steps)):
+        if own.any() and (counts := included @ own).var() > _MIN_EVENT_VARIANCE:
+            watched[f"the number of {name}"] = counts
+    return watched | leading_orders(points[..., [0, DIFF, 1]])
 
 
 def _start(

@@ -13,12 +13,12 @@ from .density import Density
 from .mixture import Mixture
 from .search import Mode
 from .target import Target
-from .vector import DIFF, SEASONAL_DIFF
+from .vector import DIFF, SCALE, SEASONAL_DIFF
 
 # Proposals are a little wider than the fit, and shared a little more evenly.
 _WIDENING, _FLATTENING = 1.05, 0.8
 # An order is learned if it has this share of the draws.
-_MIN_SHARE = 0.01
+_MIN_SHARE = 0.02
 # The least variance that is learned, as a share of a lone coefficient's.
 _RIDGE = 0.05
 
@@ -63,23 +63,21 @@ def _learn(
     target: Target, density: Density, draws: Array, low: int, high: int
 ) -> Mixture:
     entries = [*range(low, high), *[DIFF] * (low == 0), *[SEASONAL_DIFF] * (high == 4)]
-    keys = draws[:, entries] @ 129.0 ** np.arange(len(entries))
-    draws = draws[np.argsort(keys, kind="stable")]
-    counts = np.unique(keys, return_counts=True)[1]
+    digits = np.zeros(SCALE)
+    digits[entries] = 129.0 ** np.arange(len(entries))
+    keys = draws[:, :SCALE] @ digits
+    seen, counts = np.unique(keys, return_counts=True)
     kept = counts >= min(_MIN_SHARE * len(draws), counts.max())
     points = np.zeros((np.count_nonzero(kept), draws.shape[1]))
-    offsets, factors = target.offsets, []
-    for point, stop, count in zip(
-        points, counts.cumsum()[kept], counts[kept], strict=True
-    ):
-        own = draws[stop - count : stop]
-        point[entries] = own[0, entries]
+    offsets, factors, ridge = target.offsets, [], _RIDGE / (target.dof + 4)
+    for point, key in zip(points, seen[kept], strict=True):
+        own = draws[keys == key]
+        first = own[0].tolist()
         places = [
-            offsets[k] + i for k in range(low, high) for i in range(int(point[k]))
+            offsets[k] + i for k in range(low, high) for i in range(int(first[k]))
         ]
-        x = own[:, places]
-        point[places] = middle = x.sum(axis=0) / count
-        factors.append(
-            precision_factor(x - middle, _RIDGE / (target.dof + 4)) / _WIDENING
-        )
+        x = own.take(places, axis=1)
+        middle = np.ones(len(x)) @ x / len(x)
+        point[entries + places] = [first[k] for k in entries] + middle.tolist()
+        factors.append(precision_factor(x - middle, ridge) / _WIDENING)
     return Mixture(density, low, high, points, factors, counts[kept] ** _FLATTENING)

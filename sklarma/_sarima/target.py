@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,7 @@ class Target:
         """The period of the seasonal lags."""
         return self.seasons.period
 
-    @property
+    @cached_property
     def offsets(self) -> list[int]:
         """Where each block starts in a point, and last where the events do."""
         return block_offsets(self.limits)
@@ -292,7 +293,7 @@ def weighted(target: Target, noise: Array | None, discounts: Array | None) -> Ta
         levels=levels,
         least_squares=share * target.least_squares,
         weights=None if plain else np.hstack([powers / variances, padding]),
-        discounts=None if discounts is None else np.r_[discounts, padding[0]],
+        discounts=None if discounts is None else np.append(discounts, padding[0]),
     )
 
 

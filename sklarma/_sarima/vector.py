@@ -27,9 +27,9 @@ def block_offsets(limits: tuple[int, ...]) -> list[int]:
 
 def coefficients(points: Array, limits: tuple[int, ...]) -> list[Array]:
     """Return the four blocks of coefficients in statsmodels' signs, zero-padded."""
-    orders = points[:, :4].max(axis=0).astype(int)
-    starts = block_offsets(limits)
-    return [
-        (-1) ** block * pacf_to_ar(to_pacf(points[:, start : start + order]))
-        for block, (start, order) in enumerate(zip(starts, orders, strict=False))
-    ]
+    blocks = []
+    for k, start in enumerate(block_offsets(limits)[:4]):
+        # By columns, since NumPy is slow along a short last axis.
+        x = points[:, start : start + int(points[:, k].max())].copy(order="F")
+        blocks.append((-1) ** k * pacf_to_ar(to_pacf(x)) if x.size else x)
+    return blocks

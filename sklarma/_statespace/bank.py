@@ -155,10 +155,8 @@ class Bank:
             variances += self._drift_variances(design.drift)
         if self.adaptive is not None and self.moving:
             # Each row's noise adds to later rows what the first adds to those after it.
-            added, excess = (
-                np.diff(variances, prepend=0.0),
-                recursions(self.adaptive)[1],
-            )
+            added, excess = variances.copy(), recursions(self.adaptive)[1]
+            added[:, 1:] -= variances[:, :-1]
             for rho in set(PERSISTENCE):
                 share = excess[:, rho == PERSISTENCE].sum(axis=1, keepdims=True)
                 variances = variances + share * signal.lfilter([1.0], [1, -rho], added)
