@@ -62,7 +62,8 @@ def solve(
                 # Where the curvature would change Newton's step by half, it misleads.
                 bend = 0.5 * miss * (bend / (density * rate) - 1)
                 step = x - miss / (rate * (1 - bend if fabs(bend) < 0.5 else 1))
-                if low <= step <= high:
+                # At a cusp the density is so large that the step is lost.
+                if low <= step <= high and (step != x or fabs(miss) < 1e-12):
                     x = step
                     # The error after this step is about the cube of the last.
                     if fabs(miss) < 3e-4 and fabs(bend) < 3e-4:
@@ -96,10 +97,14 @@ cdef inline double beyond(
         if power == 1:
             w, slope, curve = u, 1, 0
         elif power == 0:
-            u = max(u, 1e-200)
+            if not (u > 1e-150 and x < scales[i, 5]):
+                for _ in range(counts[i]):
+                    mass += weights[k] * ((u > 1e-150) == (side > 0))
+                    k += 1
+                continue
             w, slope, curve = log(u), 1 / u, -1 / (u * u)
             if scales[i, 5] < INFINITY:
-                room = max(scales[i, 5] - x, 1e-200)
+                room = scales[i, 5] - x
                 w, slope = w - log(room), slope + scales[i, 1] / room
                 curve += (scales[i, 1] / room) ** 2
         else:

@@ -52,7 +52,9 @@ def fit_posterior(
         model, params = likeliest(
             posterior, points, orders.best, space, data, rng, mapper
         )
-        members, shares = _members(points, target, local, count, prior, rng, mapper)
+        members, shares = _members(
+            points, target, data.y, local, count, prior, rng, mapper
+        )
         predictor = average(members, regime, space, prior.events, data, mapper)
     fit = sarima_fit(model, data)
     visits = np.bincount(points[:, SCALE].astype(int), minlength=len(target.scales))
@@ -103,6 +105,7 @@ def _local_trends(
 def _members(
     points: Array,
     target: Target,
+    y: Array,
     local: Smoothing | None,
     count: int,
     prior: Prior,
@@ -113,7 +116,7 @@ def _members(
     sampled = complete(target, evenly(points, N_FORECAST_DRAWS - count), rng, mapper)
     if not local:
         return [sampled], {"local": 0.0, "line": 0.0}
-    line = find_line(sampled, prior.smoothing)
+    line = find_line(sampled, y, prior.smoothing)
     share = line.share * (points[:, DIFF] + points[:, SEASONAL_DIFF] > 0).mean()
     level = local.probabilities * ~sloped(local.points, prior.smoothing)
     straight = round(share * N_FORECAST_DRAWS) if level.any() else 0

@@ -42,11 +42,11 @@ class Line(NamedTuple):
         return (self.rise + self.error * normal) * stretch[scales.astype(int)]
 
 
-def find_line(draws: Draws, prior: SmoothingPrior) -> Line:
+def find_line(draws: Draws, y: Array, prior: SmoothingPrior) -> Line:
     """Fit the line to the means of whole seasons, without regressors and events."""
     target, period = draws.target, draws.target.period
     k = int(np.bincount(draws.points[:, SCALE].astype(int)).argmax())
-    scale, z = target.scales[k], _cleaned(draws, k)
+    scale, z = target.scales[k], _cleaned(draws, y, k)
     if len(z) < _MIN_SEASONS * period:
         return Line()
     levels = scale.inverse(z[len(z) % period :].reshape(-1, period).mean(axis=1))
@@ -78,13 +78,20 @@ def _still_rising(changes: Array) -> float:
     return min(mean * (latest - mean / 2).sum() / max(changes.var(), 1e-24), 0.0) / 2
 
 
-def _cleaned(draws: Draws, k: int) -> Array:
-    """Return the series on scale ``k`` as if the last step had always held."""
+def _cleaned(draws: Draws, y: Array, k: int) -> Array:
+    """Return the series on scale ``k`` as if the last step had always held.
+
+    Regressors count at their mean effect: a curved scale needs the true level.
+    """
     target, mine = draws.target, draws.points[:, SCALE] == k
     (times, steps, sizes), count = draws.events, len(target.events)
     z, sizes = target.columns[k], sizes[mine].mean(axis=0)
-    z = z - sizes[:count] @ event_columns(times[:count], steps[:count], len(z))
+    columns = event_columns(times, steps, len(z))
+    z = z - sizes[:count] @ columns[:count]
     if len(X := target.regressors):
         z = z - (draws.beta[mine].mean(axis=0) - target.pilot[k])[: len(X)] @ X
     seen = np.flatnonzero(target.seen)
-    return np.interp(np.arange(len(z)), seen, z[seen]) + sizes @ steps
+    effects = (
+        target.scales[k].forward(y[target.start + seen]) - (z + sizes @ columns)[seen]
+    )
+    return np.interp(np.arange(len(z)), seen, z[seen]) + sizes @ steps + effects.mean()

@@ -46,3 +46,22 @@ def test_the_moments_are_those_of_draws(powers):
     assert_allclose(law.mean, (weights * draws.mean(axis=0)).sum(axis=0), rtol=1e-4)
     squares = ((draws - law.mean) ** 2).mean(axis=0)
     assert_allclose(law.std**2, (weights * squares).sum(axis=0), rtol=1e-3)
+
+
+def plain(power, mean, std, weight, **ends):
+    scale = Scale(power, 1.0, 0.0, 1.0, 1.0, **ends)
+    return Part(scale, *(np.full((1, 1), float(v)) for v in (mean, std, weight)))
+
+
+@pytest.mark.parametrize("std", [1, 16])
+def test_a_curved_part_has_no_density_beyond_its_ends(std):
+    law = ScaleMixture((plain(1, 1, 1, 0.9), plain(0, 0, std, 0.1, ceiling=2.0)))
+    shift = special.ndtri(0.025 / 0.9)
+    found = law.quantiles(np.array([0.025, 0.975]))[:, 0]
+    assert_allclose(found, [1 + shift, 1 - shift], rtol=1e-8)
+
+
+def test_a_first_guess_at_the_origin_of_a_root_scale_moves_on():
+    law = ScaleMixture((plain(1, 0, 1, 0.5), plain(0.5, 0, 1, 0.5, origin=1.0)))
+    # Phi(x) + Phi(2 sqrt(x - 1) - 2) = 1.
+    assert_allclose(law.quantiles(np.array([0.5])), 4 - 8**0.5, rtol=1e-8)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
 from sklarma import BayesianARIMA, CriterionARIMA
+from sklarma._sarima.growth import find_line
 from sklarma.datasets import make_arima
 from sklarma.plots import plot_events
 
@@ -209,3 +210,17 @@ def test_steady_growth_goes_on_along_a_line():
         assert "straight line" in str(model.summary())
         assert "straight line" not in str(fit(y[:30][::-1]).summary())
     assert abs(np.mean(errors)) < 0.04
+
+
+def test_the_line_keeps_its_level_beside_an_effect_of_the_date(monkeypatch):
+    lines = []
+
+    def recorded(*args):
+        lines.append(find_line(*args))
+        return lines[-1]
+
+    monkeypatch.setattr("sklarma._sarima.fitting.find_line", recorded)
+    truth = (200 + 2 * T) * MONTHS.days_in_month.to_numpy() / 30.44
+    y = pd.Series(truth + np.random.default_rng(0).normal(0, 8, 120), MONTHS)
+    assert "days" in fit(y[:72], period=1).calendar_
+    assert_allclose([lines[0].level, lines[0].rise], [342, 2], rtol=0.15)
