@@ -17,7 +17,8 @@ from sklarma._models.varma.projection import Projector
 from sklarma._models.varma.state import initial_state
 from sklarma.datasets import make_varma
 
-EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "multi_model_varma_orders.py"))
+STUDIES = Path(__file__).parents[1] / "studies"
+EXAMPLE = runpy.run_path(str(STUDIES / "multi_model_varma_orders.py"))
 MODELS, COV = EXAMPLE["MODELS"], EXAMPLE["COV"]
 
 

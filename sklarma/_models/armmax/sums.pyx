@@ -7,10 +7,10 @@ follow from the profile likelihood, with R the residual sum of squares in V::
     log w = (1 - d / n) (J - n log(R) / 2) + constant
 
 A wild row raises an alarm, at which the groups are saved with the coefficients and the
-noise variance. From then on a spare set holds what was saved and the rows since the last
-one that the saved model found odd. Predictions go on from all rows, as the change may
-last. Once the saved model has predicted the calm rows much better, the spare set takes
-over, and the stretch is gone.
+noise variance. From then on a spare set holds what was saved and the rows since the
+last one that the saved model found odd. Predictions go on from all rows, as the change
+may last. Once the saved model has predicted the calm rows much better, the spare set
+takes over, and the stretch is gone.
 """
 
 import numpy as np
