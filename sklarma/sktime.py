@@ -176,20 +176,13 @@ class SklarmaForecaster(BaseForecaster):
         The estimator's own grid does so, since sktime takes every integer for a step.
         """
         times, given = self.estimator_._state.times, fh.to_pandas()
-        if (
-            fh.is_relative
-            and given.dtype.kind in "iu"
-            and self.cutoff[0] == self._end[0]
-        ):
+        in_steps = fh.is_relative and given.dtype.kind in "iu"
+        if in_steps and self.cutoff[0] == self._end[0]:
             return given.to_numpy().astype(int)
         if times.labels is not None:
-            return (
-                fh.to_absolute(self.cutoff)
-                .to_relative(self._end)
-                .to_numpy()
-                .astype(int)
-            )
-        if fh.is_relative and given.dtype.kind in "iu":
+            relative = fh.to_absolute(self.cutoff).to_relative(self._end)
+            return relative.to_numpy().astype(int)
+        if in_steps:
             return given.to_numpy().astype(int) + self._counted(self.cutoff)
         return self._counted(fh.to_absolute_index(self.cutoff))
 
@@ -219,12 +212,11 @@ class SklarmaForecaster(BaseForecaster):
         if self._seen_X is None:
             return model.get_forecast(count)
         known = self._seen_X if X is None else _merged(self._seen_X, X, "X")[0]
-        every = ForecastingHorizon(np.arange(1, count + 1))
-        times = (
-            state.times.shown(state.times.n, count)
-            if state.times.labels is None
-            else every.to_absolute_index(self._end)
-        )
+        if state.times.labels is None:
+            times = state.times.shown(state.times.n, count)
+        else:
+            every = ForecastingHorizon(np.arange(1, count + 1))
+            times = every.to_absolute_index(self._end)
         # As in predict, regressors are interpolated at times that are not asked for.
         used = np.union1d(np.flatnonzero(times.isin(known.index)), steps - 1)
         table = read_regressors(_rows(known, times[used]))

@@ -12,21 +12,24 @@ from .state import State
 def lag_coefficients(state: State) -> Array:
     """Return the linear effects of the regressors, ``(lags, series, columns)``."""
     layout, params = state.layout, state.fit.params
-    found = {}
-    for j, name in enumerate(layout.x_names):
-        lagged = re.compile(re.escape(name) + r"(?:\.L(\d+))?")
-        for i, series in enumerate(layout.y_names):
-            own = f"beta.{name}.{series}", f"{name}.{series}"
-            # If two parameters share a label, only the constant comes before X.
-            pairs = list(zip(params.names, params.values, strict=True))
-            for label, value in pairs if name == "const" else reversed(pairs):
-                if layout.n_series > 1:
+    x_names = layout.x_names
+    found: dict[tuple[int, int, int], float] = {}
+    pairs = list(zip(params.names, params.values, strict=True))
+    for j, name in enumerate(x_names):
+        # If two parameters share a label, only the constant comes before X.
+        ranked = pairs if name == "const" else pairs[::-1]
+        if layout.n_series > 1:
+            for i, series in enumerate(layout.y_names):
+                own = f"beta.{name}.{series}", f"{name}.{series}"
+                for label, value in ranked:
                     if label in own:
                         found[0, i, j] = value
-                elif (match := lagged.fullmatch(label)) and (
-                    label == name or label not in layout.x_names
-                ):
-                    found[int(match[1] or 0), i, j] = value
+            continue
+        lagged = re.compile(re.escape(name) + r"(?:\.L(\d+))?")
+        for label, value in ranked:
+            match = lagged.fullmatch(label)
+            if match and (label == name or label not in x_names):
+                found[int(match[1] or 0), 0, j] = value
     n_lags = 1 + max((lag for lag, _, _ in found), default=0)
     coef = np.zeros((n_lags, layout.n_series, len(layout.kept)))
     for place, value in found.items():

@@ -76,9 +76,9 @@ def _were_held_out(state: State, positions: Array, located: bool) -> bool:
 
 def _were_trained_on(state: State, values: Array, numbers: Array | None) -> bool:
     """Tell whether the rows are all those of training, or a telltale run of them."""
-    rows = state.history.whole
     if not values.shape[1]:
         return numbers is not None and np.array_equal(numbers, range(state.times.n))
+    rows = state.history.whole
     seen = rows.X[~np.isnan(rows.y).all(axis=1)]
     if np.array_equal(values, rows.X) or np.array_equal(values, seen):
         return True

@@ -1,6 +1,5 @@
 """Turn the categories among the regressors into columns of zeros and ones."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,19 +66,14 @@ def encoded_names(names: list[str], levels: Levels) -> tuple[str, ...]:
     )
 
 
-def encode(X: Table, levels: Levels) -> Table:
-    """Replace each categorical column by one for each level but the first."""
+def encode(X: Table, levels: Levels) -> np.ndarray:
+    """Return the values, with a column for each level of a category but the first."""
     if not (levels or X.levels):
-        return X
-    of, parts, labels = dict(levels), [], []
-    for j in range(X.values.shape[1]):
-        parts.append(_indicators(X, j, of[j]) if j in of else _numbers(X, j))
-        labels += [X.label(j)] * parts[-1].shape[1]
-    return replace(X, values=np.hstack(parts), columns=tuple(labels), levels={})
-
-
-def _place(X: Table, j: int, bad: np.ndarray) -> str:
-    return X.place(bad[:, None] & (np.arange(X.values.shape[1]) == j))
+        return X.values
+    of, columns = dict(levels), range(X.values.shape[1])
+    return np.hstack(
+        [_indicators(X, j, of[j]) if j in of else _numbers(X, j) for j in columns]
+    )
 
 
 def _indicators(X: Table, j: int, known: tuple[str | None, ...]) -> np.ndarray:
@@ -90,8 +84,8 @@ def _indicators(X: Table, j: int, known: tuple[str | None, ...]) -> np.ndarray:
     if (unseen := found == -1).any():
         raise ValueError(
             f"X has the category {keys[codes[unseen.argmax()]]!r} in "
-            f"{_place(X, j, unseen)}, which was not seen in training: those were "
-            f"{list(known)}. Replace it by one of them, or fit again."
+            f"{X.place(unseen.argmax(), j)}, which was not seen in training: those "
+            f"were {list(known)}. Replace it by one of them, or fit again."
         )
     ones = found[:, None] == np.arange(1, len(known))
     return np.where(found[:, None] < 0, np.nan, ones)
@@ -104,5 +98,5 @@ def _numbers(X: Table, j: int) -> np.ndarray:
     given = np.array([*X.levels[j], np.nan], dtype=object)[_keys(X, j)[1]]
     numbers, bad = read_numbers(given)
     if bad.any():
-        raise not_a_number("X", _place(X, j, bad), given[bad][0])
+        raise not_a_number("X", X.place(bad.argmax(), j), given[bad][0])
     return numbers.astype(float)[:, None]

@@ -45,7 +45,7 @@ class Layout:
         """Describe training rows; with ``prune``, leave out redundant regressors."""
         y, X = rows.y, rows.X
         levels = find_levels(X, whole=prune)
-        values = encode(X, levels).values
+        values = encode(X, levels)
         layout = cls(
             X.columns,
             X.values.shape[1],
@@ -100,7 +100,7 @@ class Layout:
                 f"X has {found} features, but {owner} is expecting {self.n_features} "
                 "features as input."
             )
-        values = encode(X, self.levels).values
+        values = encode(X, self.levels)
         return values if len(self.kept) == values.shape[1] else values[:, self.kept]
 
     def series(self, y: Table) -> Array:

@@ -46,9 +46,8 @@ class Table:
     spelling: Spelling = UNKNOWN
     frame: tuple[str, bool] | None = None
 
-    def place(self, bad: Array) -> str:
-        """Say where the first of the ``bad`` values is."""
-        row, column = (int(i) for i in np.argwhere(bad)[0])
+    def place(self, row: int | np.integer, column: int) -> str:
+        """Say where a value is."""
         place = f"row {row}"
         if self.index is not None and is_dated(self.index):
             place += f" ({self.index[row]})"
@@ -81,7 +80,8 @@ def read_table(
         values[np.ma.getmaskarray(value).reshape(values.shape)] = np.nan
     if (bad := np.abs(values) > MAX_MAGNITUDE).any():
         what = "infinity" if np.isinf(values[bad][0]) else "a value beyond ±1e100"
-        raise ValueError(f"{name} contains {what} in {table.place(bad)}.")
+        place = table.place(*np.argwhere(bad)[0].tolist())
+        raise ValueError(f"{name} contains {what} in {place}.")
     return table
 
 
@@ -192,15 +192,14 @@ def _as_floats(
     if raw.dtype == object or levels:
         raw = np.where(pd.isna(raw), np.nan, raw.astype(object))
         for j in range(raw.shape[1]):
-            own = np.arange(raw.shape[1]) == j
             if j not in levels:
-                _refuse_dates(table, name, raw[:, j], own)
+                _refuse_dates(table, name, raw[:, j], j)
                 numbers, bad = read_numbers(raw[:, j])
                 if not bad.any():
                     raw[:, j] = numbers
                     continue
                 if declared is None or _is_mostly_numbers(raw[:, j]):
-                    place = table.place(bad[:, None] & own)
+                    place = table.place(bad.argmax(), j)
                     raise not_a_number(name, place, raw[bad, j][0])
                 levels[j] = tuple(
                     sorted(pd.Series(raw[:, j]).dropna().unique(), key=str)
@@ -214,14 +213,14 @@ def _as_floats(
     return replace(table, values=values, levels=levels)
 
 
-def _refuse_dates(table: Table, name: str, column: Array, own: Array) -> None:
+def _refuse_dates(table: Table, name: str, column: Array, j: int) -> None:
     present = set(map(type, column))
     for what, kinds, remedy in _NOT_NUMBERS:
         if any(issubclass(kind, kinds) for kind in present):
             bad = np.array([isinstance(value, kinds) for value in column])
             raise ValueError(
                 f"{name} must be numeric, but has {what} in "
-                f"{table.place(bad[:, None] & own)}: {column[bad][0]!r}.{remedy}"
+                f"{table.place(bad.argmax(), j)}: {column[bad][0]!r}.{remedy}"
             )
 
 

@@ -84,10 +84,8 @@ def _banks(draws: Draws, n_x: int, n: int) -> Iterator[tuple[Bank, int, Array]]:
     line[:, 0] += events.sizes @ events.steps
     beta = np.hstack([line, events.sizes, beta])
     slopes = np.full(len(points), np.nan) if draws.slopes is None else draws.slopes
-    n_shares, blocks = (
-        _N_SHARES if n > _LONG else 1,
-        coefficients(points, target.limits),
-    )
+    blocks = coefficients(points, target.limits)
+    n_shares = _N_SHARES if n > _LONG else 1
     shares = np.arange(len(points)) % n_shares
     for (k, scale), share in product(enumerate(target.scales), range(n_shares)):
         if (mine := (points[:, SCALE] == k) & (shares == share)).any():

@@ -10,6 +10,7 @@ from scipy import special
 from sklarma._base.fit import Fit, OrderTable
 from sklarma._data.grid import Data
 from sklarma._mcmc.chains import RunLength
+from sklarma._numerics.sequences import systematic_sample
 from sklarma._utils.threads import Mapper, threads
 from sklarma._utils.types import Array
 
@@ -144,8 +145,7 @@ def _local_points(
     local: Smoothing, weights: Array, given: Array, rng: np.random.Generator
 ) -> Array:
     """Pick a local trend for each of the chains' points, with its scale and events."""
-    places = (np.arange(len(given)) + 0.5) / len(given)
-    own = local.points[np.searchsorted(weights.cumsum(), places * weights.sum())]
+    own = local.points[systematic_sample(weights, len(given))]
     given, n_events = rng.permutation(given), len(local.target.events)
     own[:, SCALE] = given[:, SCALE]
     own[:, own.shape[1] - n_events :] = given[:, given.shape[1] - n_events :]

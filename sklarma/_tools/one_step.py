@@ -120,11 +120,9 @@ def _chain_mean(chain: Any, X: Any, y: Array) -> Array:
         if not (isinstance(link, Forecaster) and k):
             means[:, k] = one_step_mean(link, _appended(X, guessed), truth[:, k])
             continue
-        known = np.where(np.isnan(truth[:, :k]), guessed, truth[:, :k])
-        mean = link.predict_one_step(_appended(X, known), truth[:, k])
-        change = (_appended(X, guessed) - _appended(X, known))[
-            :, link._state.layout.kept
-        ]
+        known = _appended(X, np.where(np.isnan(truth[:, :k]), guessed, truth[:, :k]))
+        mean = link.predict_one_step(known, truth[:, k])
+        change = (_appended(X, guessed) - known)[:, link._state.layout.kept]
         effect = change @ lag_coefficients(link._state)[0].T
         means[:, k] = link._link.shift(mean[:, None], effect)[:, 0]
     return means[:, np.argsort(chain.order_)]

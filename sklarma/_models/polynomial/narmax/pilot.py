@@ -14,6 +14,7 @@ import numpy as np
 
 from sklarma._mcmc.trace import mixing
 from sklarma._numerics.outliers import MAX_MISS, additive_outliers, excess
+from sklarma._numerics.sequences import systematic_sample
 from sklarma._utils.types import Array
 
 from ..gaps import carried, gap_variances
@@ -160,8 +161,7 @@ def followers(record: Record, draws: Draws, pilot: Pilot, count: int) -> Draws:
     last = ranked[int(_TIED * len(ranked))]
     effective = mixing(errors[last, None])[1]
     weights = np.minimum(squares[last] / squares[ranked], 1) ** (effective / 2)
-    places = (np.arange(count) + 0.5) / count * weights.sum()
-    return draws.take(np.sort(ranked[np.searchsorted(weights.cumsum(), places)]))
+    return draws.take(np.sort(ranked[systematic_sample(weights, count)]))
 
 
 def _settle(
